@@ -117,3 +117,21 @@ test.each([
     event === 'login' ? { user: email } : { reason: expect.stringContaining('permitted subtree violation') };
   await expect.poll(() => site.audit()).toMatchObject([{ event, ...outcome }]);
 });
+
+test.each([
+  ['login', 'rsa:2048', 'rsa:2048', { user: 'erin' }],
+  ['login_failed', 'rsa:512', 'rsa:2048', { reason: expect.stringContaining('EE certificate key too weak') }],
+  ['login_failed', 'rsa:2048', 'rsa:512', { reason: expect.stringContaining('CA certificate key too weak') }],
+])('nor can it bring in a key that TLS would refuse: %s with %s under %s', async (event, key, caKey, outcome) => {
+  const pki = makePki();
+  pki.authority('root');
+  const team = pki.authority('team', { by: 'root', key: caKey });
+  const chain = [pki.issue('erin', { by: 'team', key }), team].map(({ cert }) => b64(new X509Certificate(cert).raw));
+  const site = makeSite(`[tls]\nclient_ca = ${pki.path('root.pem')}`);
+  const script = [
+    { type: 'login', session: 1, mechanism: 'EXTERNAL', address: '127.0.0.1', port: 1 },
+    { type: 'sasl', session: 1, data: '', tls: { binding: BINDING, certificate: { chain } } },
+  ];
+  await serve(site, { program: withRogue(site, 'gateway', [script]) });
+  await expect.poll(() => site.audit()).toMatchObject([{ event, ...outcome }]);
+});

@@ -4,7 +4,7 @@ import { isSameName } from '../policy/same-name.js';
 import { ANONYMOUS } from '../protocol/names.js';
 import { checkUserName } from '../sasl/names.js';
 import { prepare } from '../sasl/prep.js';
-import { formatMoment } from '../text/format.js';
+import { formatMoment } from '../text/format-moment.js';
 import { sourceOf } from '../text/network.js';
 import { parseNetwork } from '../text/parse-network.js';
 import { printable } from '../text/printable.js';

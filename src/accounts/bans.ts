@@ -2,7 +2,7 @@ import * as v from 'valibot';
 import type { FileStorage } from '../files/storage.js';
 import { converted, type Format, MOMENT, StoredFile } from '../files/stored.js';
 import { type LocalRealms, type Person, reaches, stemOf } from '../policy/person.js';
-import { formatMoment } from '../text/format.js';
+import { formatMoment } from '../text/format-moment.js';
 import { sourceOf } from '../text/network.js';
 import { type Network, parseNetwork } from '../text/parse-network.js';
 

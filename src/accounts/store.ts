@@ -4,7 +4,7 @@ import type { FileStorage } from '../files/storage.js';
 import { converted, type Format, MOMENT, StoredFile } from '../files/stored.js';
 import { type LocalRealms, type Person, spellingsOf } from '../policy/person.js';
 import { hmac, MAX_ROUNDS, MIN_ROUNDS, ROUNDS, SALT_SIZE, type Verifier } from '../sasl/scram-keys.js';
-import { formatMoment } from '../text/format.js';
+import { formatMoment } from '../text/format-moment.js';
 import { foldCase } from '../text/letter-case.js';
 
 const bytes = v.pipe(

@@ -1,7 +1,7 @@
 import { pipeline, type Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { ArcError } from '../errors.js';
-import { formatDuration } from '../text/format.js';
+import { formatDuration } from '../text/duration.js';
 import { aborted } from './attempt.js';
 import { collect, type RunResult } from './collect.js';
 import { Dialer } from './dialer.js';

@@ -1,7 +1,7 @@
 import { ANY_WORD } from '../policy/command-names.js';
 import type { Acl, Action, Parameter, Rule } from '../policy/rule.js';
 import type { CommandInfo } from '../protocol/listing.js';
-import { formatDuration } from '../text/format.js';
+import { formatDuration } from '../text/duration.js';
 import { printable, quoted } from '../text/printable.js';
 import { TextError } from '../text/text-error.js';
 import type { Block } from './block.js';
@@ -92,9 +92,13 @@ function checkOversight(
   return 'none';
 }
 
-function waitingNote({ users, others }: Acl, timeoutMs: number): string {
+function approvalNotes({ users, others }: Acl, timeoutMs: number): Rule['approvalNotes'] {
   const names = [...users.values(), ...others].slice(0, 8).map(({ kind, text }) => (kind === 'file' ? 'a list' : text));
-  return `waits up to ${formatDuration(timeoutMs)} for approval by ${names.join(', ')}`;
+  const timeout = formatDuration(timeoutMs);
+  return {
+    waiting: `waits up to ${timeout} for approval by ${names.join(', ')}`,
+    expired: `nobody approved the request within ${timeout}`,
+  };
 }
 
 /** The file whose code a rule runs; undefined for a standard class, and for a module that cannot be used. */
@@ -186,7 +190,7 @@ export function buildRule(name: string, block: Block, modules: Modules): Rule | 
       isHelp: commandClass?.label === 'Arc::Command::Help' || undefined,
       operation: commandClass?.operation,
       code: codePath(action),
-      waitingNote: values.approvers && waitingNote(values.approvers, values.approval_timeout),
+      approvalNotes: values.approvers && approvalNotes(values.approvers, values.approval_timeout),
       from: values.from?.map(({ text }) => text),
       accept_env: acceptedVariables(
         values.accept_env ?? [],

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Request } from '../protocol/command.js';
 import { ANONYMOUS } from '../protocol/names.js';
-import { formatMoment } from '../text/format.js';
+import { formatMoment } from '../text/format-moment.js';
 import { inNetwork } from '../text/network.js';
 import { formatPlace, type Place } from '../text/place.js';
 import { quoted } from '../text/printable.js';

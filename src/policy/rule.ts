@@ -124,8 +124,8 @@ export interface Rule extends Outline {
   readonly reason: 'required' | 'optional';
   readonly approvers: Acl | undefined;
   readonly approval_timeout: number;
-  /** What the caller is told of a request that waits for approval, after its id. */
-  readonly waitingNote: string | undefined;
+  /** What the caller is told while a request waits for approval, after its id, and when that time is up. */
+  readonly approvalNotes: { readonly waiting: string; readonly expired: string } | undefined;
   readonly record: boolean;
   readonly record_input: boolean;
   readonly user: string | number | undefined;

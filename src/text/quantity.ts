@@ -1,4 +1,4 @@
-import { MILLISECONDS } from './format.js';
+import { MILLISECONDS } from './duration.js';
 import { quoted } from './printable.js';
 import { TextError } from './text-error.js';
 

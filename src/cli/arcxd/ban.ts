@@ -1,6 +1,6 @@
 import * as edits from '../../accounts/ban-edits.js';
 import { openStores } from '../../accounts/stores.js';
-import { formatMoment } from '../../text/format.js';
+import { formatMoment } from '../../text/format-moment.js';
 import { recordChange } from './record-change.js';
 import { lenientSettings, readSettings, shutOut } from './settings.js';
 

@@ -9,7 +9,7 @@ import { formatToken } from '../../pki/token.js';
 import { named } from '../../policy/person.js';
 import { accountName } from '../../sasl/names.js';
 import { parseEndpoint } from '../../text/address.js';
-import { formatMoment } from '../../text/format.js';
+import { formatMoment } from '../../text/format-moment.js';
 import { sourceOf } from '../../text/network.js';
 import { say } from '../program.js';
 import { recordChange } from './record-change.js';

@@ -3,7 +3,7 @@ import { type Ban, banKey, banMessage } from '../../accounts/bans.js';
 import { BadCredentials, SaslError } from '../../sasl/mechanism.js';
 import { Semaphore } from '../../semaphore.js';
 import { causeOf } from '../../text/failure.js';
-import { formatMoment } from '../../text/format.js';
+import { formatMoment } from '../../text/format-moment.js';
 import { sourceOf } from '../../text/network.js';
 import type { LoginConfig } from './login-config.js';
 import type { MonitorClient } from './monitor-client.js';

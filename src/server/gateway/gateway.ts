@@ -9,6 +9,7 @@ import { formatLine } from '../../protocol/lines.js';
 import { lingeringClose } from '../../protocol/lingering-close.js';
 import { receiveDescriptors } from '../../system/receive.js';
 import { formatEndpoint } from '../../text/address.js';
+import { formatDuration } from '../../text/duration.js';
 import { clip } from '../../text/printable.js';
 import { FIRST_LISTENER_FD, PASSING_FD } from '../ipc/descriptors.js';
 import type { FromGateway, GatewaySettings, JobReport, Opening, ToGateway } from '../ipc/gateway-messages.js';
@@ -101,7 +102,8 @@ export class Gateway implements GatewayServices {
         this.settings = message.settings;
         this.listener.reconfigure();
         return;
-      case 'stopListening':
+      case 'stopping':
+        this.announceShutdown(message.graceMs);
         this.listener.close();
         return;
       case 'notice':
@@ -156,6 +158,12 @@ export class Gateway implements GatewayServices {
     const channel = this.channels.get(report.job);
     if (report.type === 'refused' || report.type === 'ended') this.channels.delete(report.job);
     channel?.receive(report);
+  }
+
+  private announceShutdown(graceMs: number): void {
+    const grace = graceMs > 0 ? `; running commands have ${formatDuration(graceMs)} to end` : '';
+    for (const connection of this.connections.values())
+      connection.notify({ kind: 'shutdown', message: `the server is shutting down${grace}` });
   }
 
   private disconnectAll(why: string): void {

@@ -1,7 +1,7 @@
 import { createServer, type Server, type Socket } from 'node:net';
 import { plainAddress } from '../../text/address.js';
+import { formatDuration } from '../../text/duration.js';
 import { causeOf } from '../../text/failure.js';
-import { formatDuration } from '../../text/format.js';
 import { sourceOf } from '../../text/network.js';
 import { type Network, parseNetwork } from '../../text/parse-network.js';
 import { ProxyHeaders } from './proxy.js';

@@ -112,7 +112,8 @@ export type ToGateway =
       readonly settings: GatewaySettings;
     }
   | { readonly type: 'settings'; readonly settings: GatewaySettings }
-  | { readonly type: 'stopListening' }
+  /** `graceMs` is the time that running commands have to end. It is 0 if none runs. */
+  | { readonly type: 'stopping'; readonly graceMs: number }
   | { readonly type: 'quit' }
   | { readonly type: 'notice'; readonly session: number; readonly notice: Notice }
   | { readonly type: 'disconnect'; readonly session: number; readonly message: string }

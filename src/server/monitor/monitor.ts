@@ -7,7 +7,6 @@ import { Log } from '../../log/log.js';
 import { Facility, Severity } from '../../log/syslog.js';
 import type { Caller } from '../../policy/decision.js';
 import { closeAll } from '../../system/descriptors.js';
-import { formatDuration } from '../../text/format.js';
 import type { Hooks, ToAuthenticator } from '../ipc/authenticator-messages.js';
 import { firstLine } from '../ipc/first-line.js';
 import type { ServerSettings } from '../ipc/settings.js';
@@ -67,9 +66,11 @@ export async function startMonitor(
   const auditor = new Auditor(auditLog, log, observe, async () => firstLine<PendingEntry[]>(await readPending())[0]);
   const abort = new AbortController();
   const { signal: stopping } = abort;
-  const [gateways, sessions] = [new Map<number, Service>(), new Map<Session, Caller>()];
+  const gateways = new Map<number, Service>();
+  const sessions = new Map<Session, Caller>();
   const base = { config: () => current, startup, hooks, log, tasks, resolver, auditor, gateways, sessions, stopping };
-  const [authenticator, spares] = [new Authenticator(base), new Spares(startup.programs.runner, log)];
+  const authenticator = new Authenticator(base);
+  const spares = new Spares(startup.programs.runner, log);
   const reloads = new Reloads(startup.source, { ...base, apply });
   const parts: OperationParts & GatewaysParts & { startup: Startup } = {
     ...base,
@@ -120,10 +121,7 @@ export async function startMonitor(
   async function shutDown(drainMs: number): Promise<void> {
     abort.abort(new ArcError('USAGE', 'the server is shutting down'));
     log.write('user', 'stopping', { running: parts.jobs.size });
-    const grace = drainMs > 0 && parts.jobs.size > 0 ? `; running commands have ${formatDuration(drainMs)} to end` : '';
-    for (const session of sessions.keys())
-      session.notify({ kind: 'shutdown', message: `the server is shutting down${grace}` });
-    broadcast(gateways, { type: 'stopListening' });
+    broadcast(gateways, { type: 'stopping', graceMs: parts.jobs.size > 0 ? drainMs : 0 });
     closeAll(startup.listeners.calls);
     spares.configure(NO_SPARES);
     for (const waiting of parts.approvals.values()) waiting.settle({ action: 'shutdown' });

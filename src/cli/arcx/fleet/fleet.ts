@@ -7,7 +7,7 @@ import { type ClientOptions, usage } from '../../../client/options.js';
 import { ArcError } from '../../../errors.js';
 import type { Signal } from '../../../protocol/signals.js';
 import { DEFAULT_PORT, formatEndpoint } from '../../../text/address.js';
-import { formatDuration } from '../../../text/format.js';
+import { formatDuration } from '../../../text/duration.js';
 import { foldNames } from '../../../text/host-list.js';
 import { printable } from '../../../text/printable.js';
 import { askTerminal, dieBy, hasTerminal } from '../../terminal.js';

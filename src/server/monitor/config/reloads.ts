@@ -47,7 +47,9 @@ export class Reloads {
         // Under the old settings, so that a reload which turns syslog off is still seen there.
         auditor.report('control', { ...who, action: 'reload', config_sha256: next.settings.digest });
         apply(next);
-        [this.source, this.loaded, this.failed] = [source ?? this.source, Date.now(), false];
+        this.source = source ?? this.source;
+        this.loaded = Date.now();
+        this.failed = false;
         log.write('user', 'reloaded', { commands: next.names.rules.length });
         return next.settings.notes.flatMap(([topic, message]) => (topic === 'error' ? message : []));
       } catch (error) {

@@ -1,7 +1,7 @@
 import type { Auditor } from '../../../audit/auditor.js';
 import { callerFields } from '../../../audit/caller-fields.js';
 import type { Fields } from '../../../text/fields.js';
-import { formatMoment } from '../../../text/format.js';
+import { formatMoment } from '../../../text/format-moment.js';
 import { shortId } from '../../../text/ids.js';
 import { clipWords, jsonLine, printable, quoted } from '../../../text/printable.js';
 import type { Outcome } from '../../ipc/replies.js';

@@ -1,4 +1,4 @@
-import { formatMoment } from '../../../text/format.js';
+import { formatMoment } from '../../../text/format-moment.js';
 import { jsonLine } from '../../../text/printable.js';
 import type { Page, PageName, Readings } from '../../ipc/gateway-messages.js';
 import type { Outcome } from '../../ipc/replies.js';

@@ -11,7 +11,10 @@ export class Totals extends Map<string, number> {
 
   observe(event: Happening, fields: Fields): void {
     const { mechanism, code, action, command, status, reason, bytes, duration_ms: ms } = fields;
-    if (event !== 'end') return this.add([event, mechanism, code, action]);
+    if (event !== 'end') {
+      this.add([event, mechanism, code, action]);
+      return;
+    }
     if (this.named.size < MOST_COMMANDS) this.named.add(command);
     const name = this.named.has(command) ? command : '(other)';
     this.add([event, name, reason === 'exit' ? (status === 0 ? 'ok' : 'failed') : reason]);

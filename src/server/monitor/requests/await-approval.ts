@@ -2,7 +2,7 @@ import type { Auditor } from '../../../audit/auditor.js';
 import { callerFields } from '../../../audit/caller-fields.js';
 import { refusal } from '../../../policy/decide.js';
 import type { Approval, Plan, Refusal } from '../../../policy/decision.js';
-import { formatDuration, formatMoment } from '../../../text/format.js';
+import { formatMoment } from '../../../text/format-moment.js';
 import { shortId } from '../../../text/ids.js';
 import { quoted } from '../../../text/printable.js';
 import { SHUTTING_DOWN, UNRECORDED, WITHDRAWN } from './refusals.js';
@@ -17,7 +17,7 @@ function refusalFor(ruling: Exclude<Ruling, { action: 'approved' }>, { rule }: P
       return refusal('denied', `${ruling.by?.user ?? 'an operator'} rejected the request${why}`);
     }
     case 'expired':
-      return refusal('denied', `nobody approved the request within ${formatDuration(rule.approval_timeout)}`);
+      return refusal('denied', rule.approvalNotes?.expired ?? '');
     case 'withdrawn':
       return WITHDRAWN;
     case 'shutdown':
@@ -48,7 +48,7 @@ export async function awaitApproval(
     };
     const timer = setTimeout(settle, plan.rule.approval_timeout, { action: 'expired' });
     approvals.set(id, { ...grant, since: Date.now(), expires, settle });
-    tell(`request ${shortId(id)} ${plan.rule.waitingNote ?? ''}${plan.input === undefined ? '' : NO_INPUT}`);
+    tell(`request ${shortId(id)} ${plan.rule.approvalNotes?.waiting ?? ''}${plan.input === undefined ? '' : NO_INPUT}`);
   });
   const by = 'by' in ruling ? ruling.by : caller;
   const why = 'why' in ruling && ruling.why !== '' && { reason: ruling.why };

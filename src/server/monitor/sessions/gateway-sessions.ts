@@ -36,21 +36,24 @@ export class GatewaySessions {
     const call = 'job' in message ? this.calls.get(message.job) : undefined;
     switch (message.type) {
       case 'log':
-        return this.parts.log.write(message.topic, message.message, { process: 'gateway' });
+        this.parts.log.write(message.topic, message.message, { process: 'gateway' });
+        return;
       case 'login':
         if (this.sessions.has(message.session)) throw new Error('a session number that is in use');
         this.sessions.set(message.session, new Session(this.gateway, message, this.parts));
         return void this.session(message).logIn();
       case 'close':
         this.session(message).close();
-        return void this.sessions.delete(message.session);
+        this.sessions.delete(message.session);
+        return;
       case 'page':
         return void this.parts.page(message.name).then((page) => this.gateway.queue.send(page));
       case 'list':
         return void this.list(message.session, this.session(message), this.session(message).caller());
       case 'start':
         if (call) throw new Error('a job number that is in use');
-        return this.start(this.session(message), message);
+        this.start(this.session(message), message);
+        return;
       case 'answer':
         return call?.answer(message.answer);
       case 'unrecorded':

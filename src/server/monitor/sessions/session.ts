@@ -112,7 +112,8 @@ export class Session {
   /** The connection is gone. */
   close(): void {
     const { state, parts } = this;
-    const [gateway, { session }] = [this.gateway.child.pid, this.opening];
+    const { session } = this.opening;
+    const gateway = this.gateway.child.pid;
     this.state = { name: 'over' };
     parts.sessions.delete(this);
     if (state.name === 'loggedIn') parts.auditor.mention('logout', callerFields(state.caller));

@@ -11,7 +11,3 @@ export function formatDuration(milliseconds: number): string {
   const [unit, size] = [...MILLISECONDS].findLast(([, each]) => milliseconds % each === 0) ?? ['ms', 1];
   return `${milliseconds / size}${unit}`;
 }
-
-export function formatMoment(moment: number): string {
-  return new Date(moment).toISOString();
-}

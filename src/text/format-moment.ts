@@ -1,0 +1,3 @@
+export function formatMoment(moment: number): string {
+  return new Date(moment).toISOString();
+}

@@ -4,10 +4,11 @@ import { foreign } from './libc.js';
 
 type Pointer = bigint | null;
 
-/** The lowest that any supported Node asks of keys and signatures in TLS: 80 bits. */
-const SECURITY_LEVEL = 1;
-
 const ssl = {
+  serverMethod: foreign<() => Pointer>('void *TLS_server_method()'),
+  newTls: foreign<(method: Pointer) => Pointer>('void *SSL_CTX_new(void *)'),
+  levelOf: foreign<(tls: Pointer) => number>('int SSL_CTX_get_security_level(void *)'),
+  freeTls: foreign<(tls: Pointer) => void>('void SSL_CTX_free(void *)'),
   newMemory: foreign<(bytes: Buffer, length: number) => Pointer>('void *BIO_new_mem_buf(void *, int)'),
   freeMemory: foreign<(bio: Pointer) => number>('int BIO_free(void *)'),
   parse: foreign<(bio: Pointer, into: null) => Pointer>('void *d2i_X509_bio(void *, void *)'),
@@ -34,6 +35,17 @@ const ssl = {
   clearErrors: foreign<() => void>('void ERR_clear_error()'),
 };
 
+let securityLevel: number | undefined;
+
+/** How strong this Node wants keys and signatures to be in TLS. */
+function levelOfTls(): number {
+  const tls = ssl.newTls(ssl.serverMethod());
+  if (!tls) throw new Error('OpenSSL cannot make a TLS context');
+  const level = ssl.levelOf(tls);
+  ssl.freeTls(tls);
+  return level;
+}
+
 /** Why a TLS server that trusts `anchors` would refuse this client, in OpenSSL's words; undefined if it would not. */
 export function clientChainFault(
   leaf: X509Certificate,
@@ -57,7 +69,7 @@ export function clientChainFault(
     const context = own(ssl.newContext(), ssl.freeContext);
     if (ssl.prepare(context, store, first, stack) !== 1 || ssl.setPurpose(context, 'ssl_client') !== 1)
       throw new Error('OpenSSL cannot begin to check a chain');
-    ssl.setLevel(ssl.termsOf(context), SECURITY_LEVEL);
+    ssl.setLevel(ssl.termsOf(context), (securityLevel ??= levelOfTls()));
     return ssl.verify(context) === 1 ? undefined : ssl.describe(ssl.errorOf(context));
   } finally {
     for (const release of releases) release();

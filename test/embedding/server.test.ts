@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { later } from '../support/cleanup.js';
 import { ROOT } from '../support/processes.js';
@@ -99,6 +100,28 @@ test('findCredential replaces the account file, for each login and each command'
   users.delete('erin');
   await expect(erin.run(['whoami'])).rejects.toThrow('log in again');
   await expect(Server.hashPassword('')).rejects.toMatchObject({ code: 'USAGE' });
+});
+
+test.each([
+  ['her place in a list', (site) => site.write('list', 'bob\n'), /may not run/],
+  ['her place in [act_as]', (site) => site.write('actors', 'bob\n'), /may not act as/],
+  ['her account', (site) => site.tool('user lock', ['alice']), /locked/],
+])('a caller who loses %s while findCredential takes its time is refused', async (_, end, cause) => {
+  const credential = await Server.hashPassword('alice-secret');
+  const meanwhile = [];
+  const findCredential = async () => {
+    await meanwhile.shift()?.();
+    return credential;
+  };
+  const lists = makeSite('', { list: 'deploy\n', actors: 'alice\n' });
+  const { connect } = await embed(
+    { acl: { whoami: 'file:list' }, act_as: { deploy: 'file:actors' } },
+    { findCredential, directory: lists.dir },
+  );
+  const client = await connect('alice', 'alice-secret', { authorizationName: 'deploy', ca: lists.read('ca.pem') });
+  expect((await client.run(['whoami'])).exitCode).toBe(0);
+  meanwhile.push(() => Promise.all([end(lists), sleep(300)]));
+  await expect(client.run(['whoami'])).rejects.toThrow(cause);
 });
 
 test('checkPassword decides PLAIN logins, and only true lets one in', async () => {

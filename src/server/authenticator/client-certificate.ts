@@ -25,17 +25,32 @@ function pathOf(
   const path = [leaf];
   for (const last of path) {
     if (last !== leaf && anchors.includes(last) && last.subject === last.issuer) break;
-    const issuer = [...anchors, ...others].find(
+    const issuers = [...anchors, ...others].filter(
       (each) => each.ca && !path.includes(each) && expiryOf(each) > Date.now() && isIssuedBy(last, each),
     );
+    // As OpenSSL does, so that the CRLs are asked about the path that it accepts.
+    const issuer = issuers.find(({ validFrom }) => Date.parse(validFrom) <= Date.now()) ?? issuers[0];
     if (issuer) path.push(issuer);
   }
   return path.some((each) => each !== leaf && anchors.includes(each)) ? path : undefined;
 }
 
+/** Names that OpenSSL takes for the same, which ignores letter case and extra spaces, give the same text. */
+function comparable(name: string | undefined): string {
+  return (name ?? '').replace(/[\s\\]/g, '').toLowerCase();
+}
+
 /** The gateway has checked the chain too, but could have lied, as about a name that the issuer may not certify. */
-function checkChain(...chain: Parameters<typeof clientChainFault>): void {
-  const fault = clientChainFault(...chain);
+function checkChain(
+  leaf: X509Certificate,
+  others: readonly X509Certificate[],
+  anchors: readonly X509Certificate[],
+): void {
+  // A bundle is slow to hand over, and OpenSSL would look only at the CAs that the issuers' names lead to.
+  const wanted = new Set([leaf, ...others].map(({ issuer }) => comparable(issuer)));
+  const named = (name: string): X509Certificate[] => anchors.filter(({ subject }) => comparable(subject) === name);
+  for (const name of wanted) for (const { issuer } of named(name)) wanted.add(comparable(issuer));
+  const fault = clientChainFault(leaf, others, [...wanted].flatMap(named));
   if (fault !== undefined) throw refused(`has a chain that is not valid: ${fault}`);
 }
 
@@ -85,7 +100,7 @@ interface Holder {
   readonly until: number;
 }
 
-/** The certificates that have stood for someone, by their chains, the one used longest ago first. Parsing is slow. */
+/** The chains that have stood for someone, by their leaves, the one used longest ago first. Parsing is slow. */
 const accepted = new Map<string, ClientCertificate>();
 const MOST_REMEMBERED = 1000;
 
@@ -112,14 +127,17 @@ export class ClientCertificate {
 
   static of({ chain, fault }: Presented = { chain: [] }): ClientCertificate {
     if (fault !== undefined) throw refused(chainFault(fault));
-    return accepted.get(chain.join()) ?? new ClientCertificate(chain);
+    const known = accepted.get(chain[0] ?? '');
+    // A session that resumes on another gateway than its first brings only its leaf.
+    return known && (chain.length === 1 || known.chain.join() === chain.join()) ? known : new ClientCertificate(chain);
   }
 
   /** Throws the reason if it stands for nobody now. */
   identify(config: LoginConfig): Holder {
-    accepted.delete(this.chain.join());
+    const [key = ''] = this.chain;
+    accepted.delete(key);
     const holder = this.holderUnder(config);
-    accepted.set(this.chain.join(), this);
+    accepted.set(key, this);
     if (accepted.size > MOST_REMEMBERED) accepted.delete(accepted.keys().next().value ?? '');
     return holder;
   }
@@ -141,12 +159,7 @@ export class ClientCertificate {
     if (record) return { user: record.user, record, until: expires };
     if (path === undefined)
       throw refused(own ? 'is not in the account file' : chainFault('UNABLE_TO_GET_ISSUER_CERT_LOCALLY'));
-    if (this.verified !== files)
-      checkChain(
-        leaf,
-        this.others,
-        files.clientCas.filter((ca) => path.some(({ subject }) => subject === ca.subject)),
-      );
+    if (this.verified !== files) checkChain(leaf, this.others, files.clientCas);
     this.verified = files;
     const until = Math.min(expires, checkRevocation(path, config));
     const user = mappedName(leaf, config.tls);

@@ -107,8 +107,8 @@ export class Login {
         socket.write(formatLine('AUTH', mechanisms.join(',')));
         return 'AUTHENTICATE';
       case 'AUTHENTICATE': {
-        const enrols = line.rest === ENROLMENT && all.includes('EXTERNAL');
-        this.provesKey = line.rest === KEY_PROOF;
+        const enrols = line.rest.toUpperCase() === ENROLMENT && all.includes('EXTERNAL');
+        this.provesKey = line.rest.toUpperCase() === KEY_PROOF;
         const wanted = this.provesKey ? 'EXTERNAL' : asMechanism(line.rest);
         const listed = mechanisms.find((each) => line.rest === '' || each === wanted);
         const mechanism = enrols ? ENROLMENT : listed;

@@ -108,6 +108,41 @@ test.each([
   ).toMatch(outcome);
 });
 
+test('a chain through an intermediate CA resumes on a gateway that has never seen it', async () => {
+  const own = await serveCa();
+  const first = await rawClient(own, viaMiddle('harry'));
+  const ticket = once(first.socket, 'session');
+  const outcome = async (peer) => {
+    peer.send('ARC/3.0', 'AUTHENTICATE EXTERNAL', 'SASL');
+    return [peer.socket.isSessionReused(), await peer.line(), await peer.line(), await peer.line()].toSpliced(1, 2);
+  };
+  expect(await outcome(first)).toEqual([false, 'OK']);
+  const [session] = await ticket;
+  const old = own.gateway();
+  process.kill(old, 'SIGKILL');
+  await expect.poll(own.gateway).not.toBe(old);
+  expect(await outcome(await rawClient(own, { session }))).toEqual([true, 'OK']);
+});
+
+test('a CA that is certified ahead under a new root is not yet in the way, nor a way round a CRL', async () => {
+  pki.authority('old');
+  pki.authority('new');
+  pki.authority('team', { by: 'old' });
+  pki.openssl('req', '-new', '-key', 'team.key', '-subj', '/CN=team', '-out', 'request');
+  const tomorrow = new Date(Date.now() + 86_400_000).toISOString().replace(/[-:T]|\.\d+/g, '');
+  const ahead = ['-in', 'request', '-extfile', 'team.ext', '-startdate', tomorrow, '-days', '400', '-notext'];
+  const next = String(pki.openssl('ca', '-batch', '-config', 'new.cnf', ...ahead));
+  const own = await startDaemon('[tls]\nclient_ca = ../cas.pem\ncrl = ../all.crl', {
+    'cas.pem': pki.read('new.pem') + next + pki.read('old.pem') + pki.read('team.pem'),
+    'all.crl': pki.crl('team') + pki.crl('new') + pki.crl('old'),
+  });
+  const identity = pki.issue('jo', { by: 'team' });
+  expect(await whoami(await login(own, identity))).toBe('jo');
+  pki.revoke('old', 'team');
+  own.write('all.crl', pki.crl('team') + pki.crl('new') + pki.crl('old'));
+  await expect(login(own, identity)).rejects.toThrow('revoked');
+});
+
 test('a CRL takes effect at once, on open connections and on resumed sessions, for a user and for a CA', async () => {
   const own = await serveCa('crl = ../root.crl, ../middle.crl', {
     'root.crl': pki.crl('root'),

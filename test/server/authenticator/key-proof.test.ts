@@ -164,6 +164,16 @@ test('a time since the start is taken at once; one that is off, or before the st
   expect([challenges.size, own.audit('login_failed')]).toEqual([3, []]);
 });
 
+test('a client may leave out its first message, and write the name in lower case', async () => {
+  const peer = await foreignClient(daemon, { mechanism: 'x-arcx-key-proof' });
+  expect([peer.answer, await peer.say('SASL')]).toEqual(['AUTHTYPE X-ARCX-KEY-PROOF', 'SASL']);
+  peer.send(peer.prove(0));
+  peer.start(1, ['sh', 'exit 3']);
+  peer.send(peer.prove(await peer.line()));
+  peer.start(1, ['sh', 'exit 4']);
+  expect([await peer.line(), (await peer.fields(Type.exit)).status]).toEqual(['OK', 4]);
+});
+
 test('the frames ahead of an answer are dropped, and those behind it count', async () => {
   const peer = await foreignClient(daemon);
   peer.send(peer.prove(0));
@@ -191,7 +201,7 @@ test.each([
     async (peer) => (await peer.say(peer.prove(0))) && peer.prove(Date.now()),
     /not signed/,
   ],
-  ['nothing', () => 'SASL', /malformed/],
+  ['nothing, twice', async (peer) => peer.say('SASL'), /malformed/],
   ['a bare name', () => `SASL ${b64('erin')}`, /malformed/],
   ['a fraction of a millisecond', (peer) => peer.prove(Date.now() + 0.5), /malformed/],
 ])('a proof with %s is refused, on the record', async (_, lineFor, cause) => {

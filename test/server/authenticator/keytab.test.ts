@@ -95,7 +95,9 @@ needs('root', ...KDC_PROGRAMS).each(['krb5.conf', 'môre', 'môre/realm.conf'])(
     const site = kerberosSite();
     chmodSync(site.dir, 0o755);
     site.write('krb5.conf', `includedir ${site.path('môre')}\n`);
-    site.write('môre/realm.conf', `include ${kdc.env.KRB5_CONFIG}\n`);
+    const latin1 = Buffer.from(site.path('café'), 'latin1');
+    copyFileSync(kdc.env.KRB5_CONFIG, latin1);
+    site.write('môre/realm.conf', Buffer.concat([Buffer.from('include '), latin1, Buffer.from('\n')]));
     site.write('môre/.hidden', 'include /no/such/file\n');
     site.write('môre/old/realm.conf', 'include /no/such/file\n');
     chmodSync(site.path(secret), 0o700);

@@ -6,7 +6,7 @@ import { needs } from '../../support/needs.js';
 import { makePki } from '../../support/openssl.js';
 import { withRogue } from '../../support/rogue.js';
 import { makeSite, serve } from '../../support/site.js';
-import { b64 } from '../../support/wire.js';
+import { b64, rawClient } from '../../support/wire.js';
 
 // What a hostile gateway can do with a client certificate, and a proof, that have passed through it.
 
@@ -134,4 +134,24 @@ test.each([
   ];
   await serve(site, { program: withRogue(site, 'gateway', [script]) });
   await expect.poll(() => site.audit()).toMatchObject([{ event, ...outcome }]);
+});
+
+test('RSA-1024, which only some releases of Node take in TLS, fares with it as it does there', async () => {
+  const pki = makePki();
+  pki.authority('root');
+  const identity = pki.issue('erin', { by: 'root', key: 'rsa:1024' });
+  const site = makeSite(`[tls]\nclient_ca = ${pki.path('root.pem')}`);
+  const honest = await serve(site);
+  const peer = await rawClient(honest, { ...identity, ciphers: 'TLS_AES_128_GCM_SHA256:DEFAULT:@SECLEVEL=0' });
+  peer.send('ARC/3.0', 'AUTHENTICATE EXTERNAL', 'SASL');
+  await expect.poll(() => site.audit()).toHaveLength(1);
+  await honest.stop();
+  const chain = [b64(new X509Certificate(identity.cert).raw)];
+  const script = [
+    { type: 'login', session: 1, mechanism: 'EXTERNAL', address: '127.0.0.1', port: 1 },
+    { type: 'sasl', session: 1, data: '', tls: { binding: BINDING, certificate: { chain } } },
+  ];
+  await serve(site, { program: withRogue(site, 'gateway', [script]) });
+  const [{ event }] = site.audit();
+  await expect.poll(() => site.audit().map((record) => record.event)).toEqual([event, event]);
 });

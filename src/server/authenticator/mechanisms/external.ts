@@ -15,7 +15,7 @@ export function externalMethod(attempt: Attempt, { config, monitor, keyProofs }:
   const { binding, provesKey } = attempt;
   let proof: KeyProofServer | undefined;
   return {
-    mayStartEmpty: true,
+    mayStartEmpty: !provesKey,
     async step(message): Promise<Buffer | Proven> {
       // This comes first, so that only a user can fill the replay cache.
       const certificate = ClientCertificate.of(attempt.certificate);

@@ -83,13 +83,15 @@ export class Authenticator {
   }
 
   /** Why a login holds no longer, if that is so. Otherwise its lease is renewed. */
-  async check(caller: Caller, lease: SessionLease): Promise<LoginRefusal | undefined> {
+  async check(caller: Caller, lease: SessionLease, tries = 3): Promise<LoginRefusal | undefined> {
     const { stamps, basis } = this.present();
     if (basis === lease.basis && Date.now() < lease.until) return undefined;
     const asked = this.ask({ type: 'check', caller, evidence: lease.evidence, stamps }, CHECKED);
     const answer = await inTime(asked, PATIENCE_MS.check).catch((error: unknown) => this.unavailable(error));
     Object.assign(lease, { until: 'until' in answer ? answer.until : 0, basis });
-    return 'message' in answer ? answer : undefined;
+    if ('message' in answer) return answer;
+    // A lock may have come meanwhile. The tries are bounded, or whoever causes bans could hold up every command.
+    return tries > 1 && this.present().basis !== basis ? this.check(caller, lease, tries - 1) : undefined;
   }
 
   async operate(by: Caller, asked: LoginOperation): Promise<ControlReply> {

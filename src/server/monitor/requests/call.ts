@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { callerFields } from '../../../audit/caller-fields.js';
 import { whyVoid } from '../../../policy/approval.js';
 import { decide, refusal } from '../../../policy/decide.js';
-import type { Approval, Refusal } from '../../../policy/decision.js';
+import type { Approval, Gathered, Memberships, Refusal } from '../../../policy/decision.js';
 import { gatherFacts, gatherMemberships } from '../../../policy/facts.js';
 import { maskRequest } from '../../../policy/masking.js';
 import type { Rule } from '../../../policy/rule.js';
@@ -10,14 +10,13 @@ import type { Question, Request } from '../../../protocol/command.js';
 import { formatPlace } from '../../../text/place.js';
 import { clipWords } from '../../../text/printable.js';
 import { Job } from '../jobs/job.js';
+import { gatherAndCheck } from '../logins/gather-and-check.js';
 import { awaitApproval } from './await-approval.js';
 import { accountOf, overLimit } from './capacity.js';
 import { classServer } from './class-requests.js';
 import { refusalOfCode, SHUTTING_DOWN, WITHDRAWN } from './refusals.js';
 import type { Approvals, Operate, Origin, Slot } from './stages.js';
 import { startOnRecord, type StartParts } from './start.js';
-
-const FRESH_MS = 1000;
 
 export interface CallParts extends StartParts {
   readonly approvals: Approvals;
@@ -38,20 +37,19 @@ export class Call {
   ) {}
 
   /** A request that needs an approval comes here a second time, with it. */
-  async handle(request: Request, approval?: Approval, mayRepeat = true): Promise<void> {
+  async handle(request: Request, approval?: Approval): Promise<void> {
     const { id, origin, parts } = this;
     const { caller } = origin;
     const config = parts.config();
     const { rule } = config.names.lookUp(request.argv);
 
     // 1. Gather the facts, and check the login again.
-    const facts = await gatherFacts(caller, rule, config);
-    const ofApprover = approval && (await gatherMemberships(approval.by, [rule?.approvers], config));
-    const began = performance.now();
-    const lapse = await origin.lapse();
-    // A right may have ended during a slow check. One more pass must do, since a check may be slow every time.
-    const stale = mayRepeat && lapse === undefined && performance.now() - began > FRESH_MS;
-    if (stale || config !== parts.config()) return this.handle(request, approval, !stale);
+    const gather = async (): Promise<[Gathered, Memberships | undefined]> => [
+      await gatherFacts(caller, rule, config),
+      approval && (await gatherMemberships(approval.by, [rule?.approvers], config)),
+    ];
+    const [[facts, ofApprover], lapse] = await gatherAndCheck(gather, () => origin.lapse());
+    if (config !== parts.config()) return this.handle(request, approval);
 
     // 2. Decide. Nothing waits from here to the start record, so the policy and the counts are those of one instant.
     const running = [...parts.slots.values()].filter((slot) => rule && slot.running === rule.name).length;

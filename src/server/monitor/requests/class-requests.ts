@@ -4,6 +4,7 @@ import { gatherForRules } from '../../../policy/facts.js';
 import { listCommands } from '../../../policy/listing.js';
 import type { Question } from '../../../protocol/command.js';
 import type { ControlReply } from '../../ipc/replies.js';
+import { gatherAndCheck } from '../logins/gather-and-check.js';
 import type { Grant, Operate, Origin, ServeClass } from './stages.js';
 
 interface ClassParts {
@@ -16,12 +17,14 @@ async function delegate({ plan }: Grant, origin: Origin, parts: ClassParts, secr
   const name = plan.rule.operation;
   if (name === undefined) return { ok: false, text: 'only the standard classes can ask that of the server' };
   // A class may have waited for its input for any length of time.
-  const config = parts.config();
-  const { rule } = config.names.lookUp(plan.rule.name.split(' '));
-  const verdict = rule && admit(origin.caller, rule, await gatherForRules(origin.caller, [rule], config));
-  const why =
-    (await origin.lapse()) ??
-    (typeof verdict === 'string' ? undefined : (verdict?.message ?? 'the command has been removed'));
+  const judge = async (): Promise<string | undefined> => {
+    const config = parts.config();
+    const { rule } = config.names.lookUp(plan.rule.name.split(' '));
+    const verdict = rule && admit(origin.caller, rule, await gatherForRules(origin.caller, [rule], config));
+    return typeof verdict === 'string' ? undefined : (verdict?.message ?? 'the command has been removed');
+  };
+  const [denial, lapse] = await gatherAndCheck(judge, () => origin.lapse());
+  const why = lapse ?? denial;
   return why === undefined
     ? parts.operate({ name, args: plan.argv, by: origin.caller, secret })
     : { ok: false, text: why };

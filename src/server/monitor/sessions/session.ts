@@ -10,6 +10,7 @@ import type { LoginRefusal, SessionLease } from '../../ipc/authenticator-message
 import type { Opening, ToGateway } from '../../ipc/gateway-messages.js';
 import type { RunningConfig } from '../config/running-config.js';
 import type { Authenticator } from '../logins/authenticator.js';
+import { gatherAndCheck } from '../logins/gather-and-check.js';
 import type { Service } from '../processes/service.js';
 import type { Call } from '../requests/call.js';
 import { overSessionLimit } from '../requests/capacity.js';
@@ -80,8 +81,11 @@ export class Session {
   async lapse(): Promise<string | undefined> {
     const { state, parts } = this;
     if (state.name !== 'loggedIn') return 'the caller has left';
-    const notAs = await whyNotActAs(state.caller, parts.config());
-    const { message = notAs, detail = notAs } = (await parts.authenticator.check(state.caller, state.lease)) ?? {};
+    const [notAs, refused] = await gatherAndCheck(
+      () => whyNotActAs(state.caller, parts.config()),
+      () => parts.authenticator.check(state.caller, state.lease),
+    );
+    const { message = notAs, detail = notAs } = refused ?? {};
     if (detail !== undefined && this.certificate) this.recordFailure(state.caller, detail);
     return message ?? this.revoked;
   }

@@ -88,6 +88,23 @@ test('a delegate who has lost the right meanwhile changes nothing', async () => 
   expect(await call.done).toEqual(failure(/may not run/, 1));
 });
 
+test('nor does one who loses it while the authenticator takes its time', async () => {
+  const own = await startDaemon('[command accounts]\nclass = Arc::Command::Accounts\nallow = file:$DIR/list', {
+    list: 'alice\n',
+  });
+  const call = own.spawn(['accounts', 'add', 'dave']);
+  await expect.poll(() => own.audit('start')).toHaveLength(1);
+  await own.tool('ban add', ['192.0.2.1']);
+  const pid = own.authenticator();
+  process.kill(pid, 'SIGSTOP');
+  call.child.stdin.end('password\n');
+  // This waits out the two seconds that a status gives the authenticator.
+  await own.tool('status');
+  own.write('list', 'bob\n');
+  process.kill(pid, 'SIGCONT');
+  expect(await call.done).toEqual(failure(/may not run/, 1));
+});
+
 test('a delegate manages bans', async () => {
   await ask('bans add 192.0.2.0/24 1h');
   expect((await ask('bans list')).stdout).toMatch(/192.0.2.0\/24 .* set by alice/);

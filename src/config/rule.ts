@@ -92,11 +92,12 @@ function checkOversight(
   return 'none';
 }
 
-function approvalNotes({ users, others }: Acl, timeoutMs: number): Rule['approvalNotes'] {
+function approvalNotes({ users, others }: Acl, timeoutMs: number, stdin: Rule['stdin']): Rule['approvalNotes'] {
   const names = [...users.values(), ...others].slice(0, 8).map(({ kind, text }) => (kind === 'file' ? 'a list' : text));
   const timeout = formatDuration(timeoutMs);
+  const input = stdin === 'caller' ? '' : '\nit gets none of your input, since an approver could not see that';
   return {
-    waiting: `waits up to ${timeout} for approval by ${names.join(', ')}`,
+    waiting: `waits up to ${timeout} for approval by ${names.join(', ')}${input}`,
     expired: `nobody approved the request within ${timeout}`,
   };
 }
@@ -187,10 +188,11 @@ export function buildRule(name: string, block: Block, modules: Modules): Rule | 
       name,
       path: name.split(' ').map((word) => (wildcardIn(word) === undefined ? word : ANY_WORD)),
       action,
+      hasMask: parameters.some(({ masked }) => masked),
       isHelp: commandClass?.label === 'Arc::Command::Help' || undefined,
       operation: commandClass?.operation,
       code: codePath(action),
-      approvalNotes: values.approvers && approvalNotes(values.approvers, values.approval_timeout),
+      approvalNotes: values.approvers && approvalNotes(values.approvers, values.approval_timeout, stdin),
       from: values.from?.map(({ text }) => text),
       accept_env: acceptedVariables(
         values.accept_env ?? [],

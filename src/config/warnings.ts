@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { requireRootOnly } from '../files/ownership.js';
-import { hasMask } from '../policy/arguments.js';
 import type { Rule } from '../policy/rule.js';
 import { causeOf } from '../text/failure.js';
 import type { Problem } from '../text/ini.js';
@@ -36,7 +35,7 @@ function* ruleWarnings(rule: Rule, config: LoadedConfig): Generator<Problem> {
       message: `this runs as root, and another user could swap its root folder for a link; set "user", because ${causeOf(error)}`,
     };
   }
-  if (rule.approvers && hasMask(rule))
+  if (rule.approvers && rule.hasMask)
     yield { at: rule.placeOf('mask'), message: 'an approver cannot see the masked arguments' };
   if (rule.approvers && !rule.parameters && config.names.lookUp(rule.name.split(' ')).masks) {
     const message = 'an approver cannot see its arguments, since a longer name has a mask; give this rule "args"';

@@ -19,10 +19,6 @@ export function complaint({ pattern }: Parameter, value: string): string | undef
   return /\p{Cc}/u.test(value) ? 'may not hold a control character' : undefined;
 }
 
-export function hasMask(rule: Outline): boolean {
-  return rule.parameters?.some((parameter) => parameter.masked) ?? false;
-}
-
 /** The parameter that takes each word of a request. Words beyond the last parameter count as that one's. */
 export function takersOf<Taker extends ParameterOutline>(
   { path, parameters = [] }: { path: Outline['path']; parameters: readonly Taker[] | undefined },

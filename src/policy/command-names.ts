@@ -1,4 +1,3 @@
-import { hasMask } from './arguments.js';
 import type { Outline, Rule } from './rule.js';
 
 /** Stands for a parameter in a name. No word of a name holds a space. */
@@ -35,12 +34,12 @@ export class CommandNames<Item extends Outline = Rule> {
   add(rule: Item): void {
     this.rules.push(rule);
     let branch = this.root;
-    branch.masks ||= hasMask(rule);
+    branch.masks ||= rule.hasMask;
     for (const word of rule.path) {
       const next = branch.next.get(word) ?? { masks: false, next: new Map<string, Branch<Item>>() };
       branch.next.set(word, next);
       branch = next;
-      branch.masks ||= hasMask(rule);
+      branch.masks ||= rule.hasMask;
     }
     branch.rule ??= rule;
   }

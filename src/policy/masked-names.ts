@@ -1,4 +1,3 @@
-import { hasMask } from './arguments.js';
 import type { Outline } from './rule.js';
 
 /** A run of letters and digits. Whatever else a caller has put between words, it parts them. */
@@ -23,7 +22,7 @@ export class MaskedNames {
   private longest = 0;
 
   constructor(rules: readonly Outline[]) {
-    for (const rule of rules) if (hasMask(rule)) this.add(rule);
+    for (const rule of rules) if (rule.hasMask) this.add(rule);
   }
 
   private add(rule: Outline): void {

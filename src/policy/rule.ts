@@ -96,6 +96,8 @@ export interface Outline {
   readonly path: readonly string[];
   /** Undefined for a class that takes any arguments. */
   readonly parameters: readonly ParameterOutline[] | undefined;
+  /** One of its parameters is masked. */
+  readonly hasMask: boolean;
   /** Set for the standard class Help. */
   readonly isHelp?: true;
 }

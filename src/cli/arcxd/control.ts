@@ -39,8 +39,8 @@ export async function askDaemon(path: string, request: ControlRequest, patienceM
   // The daemon is root's, or this user's own.
   const { ok, text, layout } = (parseFields(answer) ?? {}) as Partial<ControlReply>;
   if (typeof text !== 'string') throw new ArcError('CONNECTION_LOST', 'the daemon closed the connection');
-  if (ok !== true) throw new ArcError('REFUSED', laidOut({ text, layout }));
-  return laidOut({ text, layout });
+  if (ok !== true) throw new ArcError('REFUSED', laidOut({ text, layout }, request.args));
+  return laidOut({ text, layout }, request.args);
 }
 
 /** Puts a request to the running daemon, and prints its answer. */

@@ -1,4 +1,3 @@
-import { hasMask } from '../../policy/arguments.js';
 import type { CommandNames } from '../../policy/command-names.js';
 import type { Rule } from '../../policy/rule.js';
 import { commandLine } from '../../text/command-line.js';
@@ -31,7 +30,7 @@ function strayRequest(rule: Rule, names: CommandNames): { argv: string[]; taker:
 
 /** The rules with a mask whose secret a slip can hand to another parameter, or to another rule. */
 export function* exposedSecrets(names: CommandNames): Generator<Problem> {
-  for (const rule of names.rules.filter(hasMask)) {
+  for (const rule of names.rules.filter(({ hasMask }) => hasMask)) {
     for (const { name: neighbour } of rule.remctl ? [] : neighboursOfSecret(rule)) {
       const message = `${quoted(neighbour)} has no pattern, and an optional secret follows it; what follows white space in it may be that secret, and is left out of the audit log; give it a pattern`;
       yield { at: rule.placeOf('args'), message };

@@ -1,4 +1,5 @@
 // Lays the monitor's replies out for a person. That is the receiver's job, so that root does none of it.
+import { ArcError } from '../../errors.js';
 import { formatEndpoint } from '../../text/address.js';
 import { commandLine, exactCommandLine } from '../../text/command-line.js';
 import type { Fields } from '../../text/fields.js';
@@ -48,17 +49,25 @@ function linesOf<Line>(text: string): Line[] {
   return text.split('\n').flatMap((line) => (line === '' ? [] : [JSON.parse(line) as Line]));
 }
 
-export function laidOut({ text, layout }: Pick<ControlReply, 'text' | 'layout'>): string {
+function wantsJson(args: readonly string[]): boolean {
+  if (args.length > 1 || (args[0] ?? 'json') !== 'json') throw new ArcError('REFUSED', 'its only argument is "json"');
+  return args.length === 1;
+}
+
+/** `args` are those of the request. */
+export function laidOut({ text, layout }: Pick<ControlReply, 'text' | 'layout'>, args: readonly string[]): string {
   switch (layout) {
     case undefined:
       return text;
     case 'unescaped':
       return printableLines(text);
     case 'status': {
-      const facts = linesOf<Fields>(text).flatMap((line) => Object.entries(line));
+      if (wantsJson(args)) return text;
+      const facts = linesOf<Fields>(text).flatMap((line) => Object.entries(line).filter(([name]) => name !== 'files'));
       return table(facts.map(([name, value]) => [`${name.replace('_', ' ')}:`, printable([value].flat().join(', '))]));
     }
     case 'sessions':
+      if (wantsJson(args)) return text;
       return table([
         ['ID', 'STATE', 'USER', 'SOURCE', 'MECHANISM', 'FOR', 'COMMAND'],
         ...linesOf<SessionLine>(text).map(sessionRow),

@@ -15,11 +15,11 @@ export interface Assignment {
   readonly cwd: string;
   readonly umask: number;
   readonly env: readonly (readonly [string, string])[];
-  readonly caller: Omit<Caller, 'actor' | 'aliases'> & { readonly actor: string | undefined };
+  readonly caller: Caller;
   readonly command: string;
   readonly requestId: string;
   readonly args: readonly string[];
-  readonly params: readonly (readonly [string, string | readonly string[]])[];
+  readonly binding: readonly { readonly name: string; readonly rest: boolean; readonly values: readonly string[] }[];
   readonly options: readonly (readonly [string, string])[];
 }
 

@@ -34,11 +34,11 @@ export class MonitorClient {
     return value;
   }
 
-  async operate(secret: string | undefined): Promise<string> {
+  async operate(args: readonly string[], secret: string | undefined): Promise<string> {
     const value = await this.request({ type: 'operate', secret });
     if (value === null || typeof value === 'string' || !('ok' in value)) throw new Error('the server has gone');
-    if (!value.ok) throw new Error(laidOut(value));
-    return laidOut(value);
+    if (!value.ok) throw new Error(laidOut(value, args));
+    return laidOut(value, args);
   }
 
   async ask({ prompt, hidden }: Question, signal: AbortSignal | undefined): Promise<string> {

@@ -18,15 +18,30 @@ export function runClass(assignment: Assignment, link: Link<FromRunner>, importM
   return monitor;
 }
 
+function callerForClass(caller: Assignment['caller']): CommandContext['caller'] {
+  const { user, realm, mechanism, address, port, protocol, actor } = caller;
+  return { user, realm, mechanism, address, port, ...(protocol && { protocol }), ...(actor && { actor: actor.user }) };
+}
+
+/** A parameter that takes the remaining words is a list. Any other is its one value, or is left out. */
+function parameterForClass({
+  name,
+  rest,
+  values,
+}: Assignment['binding'][number]): [string, string | readonly string[]][] {
+  const value = rest ? values : values[0];
+  return value === undefined ? [] : [[name, value]];
+}
+
 function contextOf(
-  { caller, command, requestId, params, options }: Assignment,
+  { caller, command, requestId, args, binding, options }: Assignment,
   monitor: MonitorClient,
 ): CommandContext {
   return {
-    caller,
+    caller: callerForClass(caller),
     command,
     requestId,
-    params: byName(params),
+    params: byName(binding.flatMap(parameterForClass)),
     options: byName(options),
     get stdin() {
       return process.stdin;
@@ -40,7 +55,7 @@ function contextOf(
     ask: (prompt, { hidden = false } = {}) => monitor.ask({ prompt, hidden }, interrupt.asked),
     changePassword: (old, next) => monitor.changePassword(old, next),
     listCommands: () => monitor.listCommands(),
-    operate: (secret) => monitor.operate(secret),
+    operate: (secret) => monitor.operate(args, secret),
   };
 }
 

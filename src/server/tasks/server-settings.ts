@@ -9,7 +9,6 @@ import { STORED_FILE } from '../../files/storage.js';
 import { TOPICS } from '../../log/levels.js';
 import type { LogNote } from '../../log/settings.js';
 import { expiryOf } from '../../pki/certificates.js';
-import { hasMask } from '../../policy/arguments.js';
 import { refusal } from '../../policy/decide.js';
 import type { Outline, Rule } from '../../policy/rule.js';
 import { isKerberos } from '../../sasl/mechanism.js';
@@ -47,7 +46,7 @@ export function newTicketKeys(): string {
 }
 
 /** All that a gateway learns of a rule. It is not told who may run it, or what it runs. */
-function outlineOf({ path, parameters, isHelp }: Rule): Outline {
+function outlineOf({ path, parameters, hasMask, isHelp }: Rule): Outline {
   return {
     path,
     parameters: parameters?.map(({ name, masked, inName, pattern }) => ({
@@ -56,6 +55,7 @@ function outlineOf({ path, parameters, isHelp }: Rule): Outline {
       inName,
       pattern: pattern && { source: pattern.source },
     })),
+    hasMask,
     isHelp,
   };
 }
@@ -79,7 +79,9 @@ function gatewaySettings(config: LoadedConfig): GatewaySettings {
     keepaliveMs: config.arcd.keepalive,
     limits: config.limits,
     legacy: config.legacy,
-    commands: JSON.stringify(config.names.rules.some(hasMask) ? config.names.rules.map(outlineOf) : []),
+    commands: JSON.stringify(
+      config.names.rules.some(({ hasMask }) => hasMask) ? config.names.rules.map(outlineOf) : [],
+    ),
     verbose: (config.logging.level & TOPICS.verbose) !== 0,
     expiries: expiriesOf({
       server: identities.map(({ cert }) => new X509Certificate(cert)),

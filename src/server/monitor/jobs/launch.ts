@@ -29,7 +29,6 @@ function launchProgram(plan: Plan): Piped {
 
 function assignmentFor({ id, caller, plan }: Grant, source: ClassSource): Assignment {
   const { rule, runAs, binding } = plan;
-  const forClass = { ...caller, aliases: undefined, keyProof: undefined };
   return {
     type: 'run',
     source,
@@ -37,14 +36,11 @@ function assignmentFor({ id, caller, plan }: Grant, source: ClassSource): Assign
     cwd: rule.cwd,
     umask: rule.umask,
     env: [...plan.env],
-    caller: { ...forClass, actor: caller.actor?.user },
+    caller,
     command: rule.name,
     requestId: id,
     args: plan.argv,
-    params: [...binding].flatMap(([{ name, rest }, values]) => {
-      const value = rest ? values : values[0];
-      return value === undefined ? [] : [[name, value] as const];
-    }),
+    binding: Array.from(binding, ([{ name, rest }, values]) => ({ name, rest, values })),
     options: [...rule.options],
   };
 }

@@ -8,7 +8,7 @@ import type { Outcome } from '../../ipc/replies.js';
 import type { Job } from '../jobs/job.js';
 import type { Approvals, Asked, Grant } from '../requests/stages.js';
 import type { Sessions } from '../sessions/session.js';
-import { declined, pick, wantsJson } from './operation.js';
+import { declined, pick } from './operation.js';
 
 const LONGEST_WALL = 1000;
 
@@ -34,11 +34,11 @@ function activities({ sessions, jobs, approvals }: LiveParts): Activity[] {
   ];
 }
 
-export function listSessions(args: readonly string[], parts: LiveParts): Outcome {
+export function listSessions(parts: LiveParts): Outcome {
   const lines = activities(parts).map(({ id, state, caller, since, shown }) =>
     jsonLine({ id, state, ...callerFields(caller), since: formatMoment(since), argv: shown && clipWords(shown) }),
   );
-  return { layout: wantsJson(args) ? undefined : 'sessions', text: lines.join('') };
+  return { layout: 'sessions', text: lines.join('') };
 }
 
 /** `who` names the asker in the record. */

@@ -30,7 +30,7 @@ async function perform(asked: Asked, parts: OperationParts): Promise<Outcome> {
     case 'Status':
       return status(asked, parts);
     case 'Sessions':
-      return listSessions(args, parts);
+      return listSessions(parts);
     case 'Kill':
       return kill(asked, who, parts);
     case 'Wall':

@@ -12,9 +12,3 @@ export function pick<Item extends { readonly id: string }>(items: readonly Item[
   if (second) throw declined(`several ids start with ${quoted(given)}; give more of it`);
   return item;
 }
-
-/** Whether the arguments ask for JSON. */
-export function wantsJson(args: readonly string[]): boolean {
-  if (args.length > 1 || (args[0] ?? 'json') !== 'json') throw declined('its only argument is "json"');
-  return args.length === 1;
-}

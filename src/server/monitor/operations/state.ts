@@ -8,7 +8,6 @@ import type { RunningConfig } from '../config/running-config.js';
 import type { Authenticator } from '../logins/authenticator.js';
 import type { Asked } from '../requests/stages.js';
 import type { LiveParts } from './live.js';
-import { wantsJson } from './operation.js';
 import { BUCKETS, type Totals } from './totals.js';
 
 export interface StateParts extends LiveParts {
@@ -33,9 +32,8 @@ function readings({ totals, auditor, reloads, startup, sessions, jobs, approvals
   return { ...counts, ...activity, ...audit, reloadFailed: reloads.failed, started: startup.started };
 }
 
-export async function status({ args, by }: Asked, parts: StateParts): Promise<Outcome> {
+export async function status({ by }: Asked, parts: StateParts): Promise<Outcome> {
   const { reloads, startup } = parts;
-  const json = wantsJson(args);
   const { names, settings } = parts.config();
   const { accounts, bans } = settings.login.stores;
   const { sessions, running, pending } = readings(parts);
@@ -52,9 +50,9 @@ export async function status({ args, by }: Asked, parts: StateParts): Promise<Ou
     running,
     pending,
     // Where the files are is for the tools on the host, not for a delegate.
-    files: json && !by ? { accounts: accounts.path, bans: bans.path, audit: startup.audit.path } : undefined,
+    files: by ? undefined : { accounts: accounts.path, bans: bans.path, audit: startup.audit.path },
   });
-  return { layout: json ? undefined : 'status', text };
+  return { layout: 'status', text };
 }
 
 /** What a gateway needs for `/health` or `/metrics`. */

@@ -8,8 +8,6 @@ import { quoted } from '../../../text/printable.js';
 import { SHUTTING_DOWN, UNRECORDED, WITHDRAWN } from './refusals.js';
 import type { Approvals, Grant, Ruling } from './stages.js';
 
-const NO_INPUT = '\nit gets none of your input, since an approver could not see that';
-
 function refusalFor(ruling: Exclude<Ruling, { action: 'approved' }>, { rule }: Plan): Refusal {
   switch (ruling.action) {
     case 'rejected': {
@@ -48,7 +46,7 @@ export async function awaitApproval(
     };
     const timer = setTimeout(settle, plan.rule.approval_timeout, { action: 'expired' });
     approvals.set(id, { ...grant, since: Date.now(), expires, settle });
-    tell(`request ${shortId(id)} ${plan.rule.approvalNotes?.waiting ?? ''}${plan.input === undefined ? '' : NO_INPUT}`);
+    tell(`request ${shortId(id)} ${plan.rule.approvalNotes?.waiting ?? ''}`);
   });
   const by = 'by' in ruling ? ruling.by : caller;
   const why = 'why' in ruling && ruling.why !== '' && { reason: ruling.why };

@@ -105,6 +105,16 @@ test('nor does one who loses it while the authenticator takes its time', async (
   expect(await call.done).toEqual(failure(/may not run/, 1));
 });
 
+test.each(['status', 'sessions'])('%s takes no word but json', async (name) => {
+  expect(await ask(`${name} yaml`)).toEqual(failure(/its only argument is "json"/, 1));
+});
+
+test('where the files are is told only to the tools, and only in JSON', async () => {
+  expect(JSON.parse((await daemon.tool('status', ['--json'])).stdout).files.bans).toBe(daemon.path('bans.json'));
+  expect((await daemon.tool('status')).stdout).not.toContain('files');
+  expect(JSON.parse((await ask('status json')).stdout)).not.toHaveProperty('files');
+});
+
 test('a delegate manages bans', async () => {
   await ask('bans add 192.0.2.0/24 1h');
   expect((await ask('bans list')).stdout).toMatch(/192.0.2.0\/24 .* set by alice/);

@@ -71,6 +71,8 @@ test('it cannot make a proof with another key, nor move one to another channel',
     ...login(1, proof(privateKey), { provesKey: true }),
     ...login(2, proof(), { provesKey: true, binding: b64('c'.repeat(32)) }),
     ...login(3, '', { provesKey: true }),
+    '"challenge"',
+    { type: 'sasl', session: 3, data: '' },
   ]);
   await expect.poll(() => daemon.audit().map(({ event }) => event)).toEqual(Array(3).fill('login_failed'));
 });

@@ -24,14 +24,20 @@ sub call {
 if ($mode eq 'crowd') {
     pipe my $wait, my $go;
     for (1 .. 32) {
-        next if fork;
+        # They connect in turn, since remctld drops some of a burst.
+        pipe my $ready, my $connected;
+        if (fork) {
+            close $connected;
+            <$ready>;
+            next;
+        }
         close $go;
         my $remctl = connected();
+        close $connected;
         <$wait>;
         call($remctl) for 1 .. $count;
         exit;
     }
-    sleep 1;
     my $began = time;
     close $go;
     $? == 0 or die 'a caller failed' while wait > 0;

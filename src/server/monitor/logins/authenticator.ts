@@ -21,6 +21,7 @@ import { textUpTo } from '../../ipc/parse-message.js';
 import type { ControlReply } from '../../ipc/replies.js';
 import { Service } from '../processes/service.js';
 import { AuthenticatorRequests, type RequestParts } from './authenticator-requests.js';
+import { FRESH_MS } from './gather-and-check.js';
 
 /** How long the authenticator may take to say whether a login holds, and whether it is well. */
 const PATIENCE_MS = { check: 30_000, health: 2000 };
@@ -87,11 +88,13 @@ export class Authenticator {
     const { stamps, basis } = this.present();
     if (basis === lease.basis && Date.now() < lease.until) return undefined;
     const asked = this.ask({ type: 'check', caller, evidence: lease.evidence, stamps }, CHECKED);
+    const staleAt = performance.now() + FRESH_MS;
     const answer = await inTime(asked, PATIENCE_MS.check).catch((error: unknown) => this.unavailable(error));
     Object.assign(lease, { until: 'until' in answer ? answer.until : 0, basis });
     if ('message' in answer) return answer;
-    // A lock may have come meanwhile. The tries are bounded, or whoever causes bans could hold up every command.
-    return tries > 1 && this.present().basis !== basis ? this.check(caller, lease, tries - 1) : undefined;
+    // A lock may have come during a slow answer. The tries are bounded, or whoever causes bans could hold up every command.
+    const outdated = performance.now() > staleAt && this.present().basis !== basis;
+    return outdated && tries > 1 ? this.check(caller, lease, tries - 1) : undefined;
   }
 
   async operate(by: Caller, asked: LoginOperation): Promise<ControlReply> {

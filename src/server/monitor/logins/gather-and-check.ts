@@ -1,5 +1,5 @@
-/** An answer that has waited longer than this for the other one may be stale. */
-const FRESH_MS = 250;
+/** What was known longer ago than this may be stale. */
+export const FRESH_MS = 250;
 const MOST_ROUNDS = 2;
 
 /**

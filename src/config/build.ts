@@ -139,7 +139,16 @@ export function buildConfig(
     digest: digestOf(hashes),
     lists,
     lookups: ownLookups(lists),
-    names: new CommandNames([...blocks.commands].flatMap(([name, block]) => buildRule(name, block, modules) ?? [])),
+    names: buildRules(blocks.commands, modules),
     placeOf: (section, key) => blocks.section(section).placeOf(key),
   };
+}
+
+function buildRules(commands: Iterable<[string, Block]>, modules: Modules): CommandNames {
+  const names = new CommandNames();
+  for (const [name, block] of commands) {
+    const rule = buildRule(name, block, modules);
+    if (rule) names.add(rule);
+  }
+  return names;
 }

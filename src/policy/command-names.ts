@@ -27,10 +27,6 @@ export class CommandNames<Item extends Outline = Rule> {
   readonly root: Branch<Item> = { masks: false, next: new Map() };
   readonly rules: Item[] = [];
 
-  constructor(rules: readonly Item[] = []) {
-    for (const rule of rules) this.add(rule);
-  }
-
   add(rule: Item): void {
     this.rules.push(rule);
     let branch = this.root;

@@ -26,8 +26,10 @@ import type { GatewayServices, JobReceiver, Peer } from './services.js';
 /** With more bytes than this on their way to the monitor, no connection is read. */
 const CONGESTED = 1024 * 1024;
 function slipCheckOf({ commands }: GatewaySettings): SlipCheck {
+  const names = new CommandNames<Outline>();
   // The monitor is the one peer whose messages need no check.
-  return new SlipCheck(new CommandNames(JSON.parse(commands) as Outline[]));
+  for (const outline of JSON.parse(commands) as Outline[]) names.add(outline);
+  return new SlipCheck(names);
 }
 
 /** The network process: it speaks TLS and the wire protocol, and leaves each login to the authenticator and each request to the monitor. */

@@ -46,7 +46,11 @@ export interface PoolSettings {
   readonly loadsFiles: boolean;
 }
 
-export interface ServerSettings extends Pick<Settings, 'logging' | 'audit' | 'recording' | 'limits'> {
+/** `[limits]`, with each person's share worked out. */
+export type Limits = Settings['limits'] & { readonly commands_per_user: number; readonly sessions_per_user: number };
+
+export interface ServerSettings extends Pick<Settings, 'logging' | 'audit' | 'recording'> {
+  readonly limits: Limits;
   readonly digest: string;
   /** No two loads give the same. */
   readonly serial: string;

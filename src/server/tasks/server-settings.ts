@@ -141,6 +141,15 @@ function poolSettings({ arcd, names }: LoadedConfig): PoolSettings {
   };
 }
 
+/** Unless the config says otherwise, one person may take three quarters. */
+function withShares(limits: LoadedConfig['limits']): ServerSettings['limits'] {
+  return {
+    ...limits,
+    commands_per_user: limits.commands_per_user ?? Math.max(1, Math.floor((limits.commands * 3) / 4)),
+    sessions_per_user: Math.ceil((limits.sessions * 3) / 4),
+  };
+}
+
 function defectRefusals({ limits }: LoadedConfig): ServerSettings['defects'] {
   const most = `${limits.arguments} words and ${limits.request_size} bytes`;
   return {
@@ -159,7 +168,7 @@ export async function serverSettings(config: LoadedConfig, before?: ServerSettin
     logging,
     audit,
     recording,
-    limits,
+    limits: withShares(limits),
     digest,
     serial: randomUUID(),
     killGraceMs: arcd.kill_grace,

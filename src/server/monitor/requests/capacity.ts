@@ -1,7 +1,7 @@
-import type { Settings } from '../../../config/keys.js';
 import { refusal } from '../../../policy/decide.js';
 import type { Caller, Refusal } from '../../../policy/decision.js';
 import { stemOf } from '../../../policy/person.js';
+import type { Limits } from '../../ipc/settings.js';
 import type { Slot, Slots } from './stages.js';
 
 /** The operators' classes may pass both limits on commands: so many of each person's, for so many people. */
@@ -15,19 +15,18 @@ export function accountOf(caller: Caller): string {
 
 /** The refusal, if there is no room for `wanted`. `siblings` are the other requests of its connection. */
 export function overLimit(
-  limits: Settings['limits'],
+  limits: Limits,
   slots: Slots,
   wanted: Slot,
   siblings: readonly string[],
 ): Refusal | undefined {
-  const { commands, commands_per_connection: each } = limits;
+  const { commands, commands_per_connection: each, commands_per_user: share } = limits;
   if (siblings.filter((id) => slots.has(id)).length >= each)
     return refusal('limit', `this connection is at its limit of ${each} commands at once`);
   const own = [...slots.values()].filter(({ account }) => account === wanted.account);
   if (wanted.operation && fitsReserve(slots, wanted)) return undefined;
   if (slots.size >= commands)
     return refusal('limit', `the server is at its limit of ${commands} commands at once; try again later`);
-  const share = limits.commands_per_user ?? Math.max(1, Math.floor((commands * 3) / 4));
   if (own.length < share) return undefined;
   return refusal('limit', `you are at your limit of ${share} commands at once (commands_per_user); try again later`);
 }
@@ -40,12 +39,11 @@ function fitsReserve(slots: Slots, wanted: Slot): boolean {
 
 /** Why there is no room for one more session of this caller's beside the `others`, if there is none. */
 export function overSessionLimit(
-  { sessions }: Settings['limits'],
+  { sessions, sessions_per_user: share }: Limits,
   others: ReadonlyMap<unknown, Caller>,
   caller: Caller,
 ): string | undefined {
   if (others.size >= sessions) return `the server is at its limit of ${sessions} sessions; try again later`;
-  const share = Math.ceil((sessions * 3) / 4);
   if (others.size < share) return undefined;
   const account = accountOf(caller);
   const own = [...others.values()].filter((other) => accountOf(other) === account);

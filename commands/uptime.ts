@@ -1,9 +1,7 @@
-import { execFile } from 'node:child_process';
 import { loadavg, uptime } from 'node:os';
-import { promisify } from 'node:util';
 import { Command } from 'arcx';
 
-/** The line of uptime(1) without the count of users, for a host that lacks that program. */
+/** The line of uptime(1) without the count of users. */
 function ownLine(): string {
   const minutes = Math.floor(uptime() / 60);
   const days = Math.floor(minutes / 1440);
@@ -13,8 +11,9 @@ function ownLine(): string {
   return ` ${new Date().toTimeString().slice(0, 8)} up ${up},  load average: ${load.join(', ')}\n`;
 }
 
+/** For a host that lacks uptime(1). Elsewhere the daemon runs that program in this class's place. */
 export default class Uptime extends Command {
-  async execute(): Promise<void> {
-    this.stdout.write(await promisify(execFile)('uptime').then(({ stdout }) => stdout, ownLine));
+  execute(): void {
+    this.stdout.write(ownLine());
   }
 }

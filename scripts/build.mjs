@@ -2,8 +2,9 @@
 import { isAscii } from 'node:buffer';
 import { execFileSync, spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { readdirSync, readFileSync, rmSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
+import { buildNative } from './native.mjs';
 
 rmSync('dist', { recursive: true, force: true });
 
@@ -21,6 +22,7 @@ const entries = {
   runner: 'src/server/runner/main.ts',
   'run-class': 'src/server/runner/run-class.ts',
   pam: 'src/server/pam/main.ts',
+  executor: 'src/server/executor/main.ts',
   launcher: 'src/launcher.ts',
 };
 /**
@@ -33,15 +35,26 @@ const inlined = {
   authenticator: ['@mongodb-js/saslprep', '@peculiar/x509'],
   'run-class': ['@mongodb-js/saslprep'],
   arcx: ['commander'],
+  executor: ['koffi'],
 };
 /** @type {{ dependencies: Record<string, string> }} */
 const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 
-const sources = readdirSync('src', { recursive: true, encoding: 'utf8' }).filter((name) => name.endsWith('.ts'));
-const buildId = sources
-  .sort()
-  .reduce((hash, name) => hash.update(readFileSync(`src/${name}`)), createHash('sha256'))
-  .digest('hex');
+const sources = ['src', 'commands', 'native'].flatMap((folder) =>
+  readdirSync(folder, { recursive: true, encoding: 'utf8' }).map((name) => `${folder}/${name}`),
+);
+const buildId = ['package-lock.json', ...sources.filter((path) => /\.(?:ts|c|h)$/.test(path)).sort()]
+  .reduce((hash, path) => hash.update(readFileSync(path)), createHash('sha256'))
+  .digest('hex')
+  .slice(0, 16);
+
+/** These refuse to serve a daemon of another build. A task, an executor and the runner's second bundle see to it themselves. */
+const guarded = ['monitor', 'files', 'authenticator', 'resolver', 'gateway', 'runner', 'pam'];
+const guard = `"use strict";
+if (process.env.ARCXD_BUILD !== "${buildId}") {
+  require("node:fs").writeSync(2, "arcx has been replaced since this daemon started; restart it\\n");
+  process.exit(126);
+}`;
 
 await Promise.all(
   Object.entries(entries).map(([name, entry]) =>
@@ -49,11 +62,15 @@ await Promise.all(
       entryPoints: [entry],
       outfile: `dist/${name}.js`,
       bundle: true,
-      define: { BUILD_ID: JSON.stringify(buildId.slice(0, 16)) },
+      define: { BUILD_ID: JSON.stringify(buildId) },
       external: Object.keys(dependencies).filter((each) => !inlined[name]?.includes(each)),
       // The standard classes need no more of the API than this.
-      alias: { arcx: './src/server/runner/command.ts' },
-
+      alias: {
+        arcx: './src/server/runner/command.ts',
+        ...(name === 'executor' && { koffi: './src/system/executor/held-koffi.ts' }),
+      },
+      ...(guarded.includes(name) && { banner: { js: guard } }),
+      ...(name === 'run-class' && { footer: { js: `// build ${buildId}` } }),
       ...(name === 'arcx' && { minify: true, banner: { js: '(function (require) {' }, footer: { js: '})' } }),
       platform: 'node',
       target: 'node20',
@@ -62,6 +79,9 @@ await Promise.all(
     }),
   ),
 );
+
+buildNative(buildId);
+writeFileSync('dist/build-id', buildId);
 
 if (!isAscii(readFileSync('dist/arcx.js')))
   throw new Error('dist/arcx.js must be ASCII; escape the character in its source');

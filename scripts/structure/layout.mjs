@@ -15,7 +15,9 @@ export const LAYERS = [
   ['accounts', 'audit'],
   ['config'],
   ['server/ipc', 'commands'],
-  ['authenticator', 'gateway', 'monitor', 'pam', 'resolver', 'runner', 'tasks'].map((name) => `server/${name}`),
+  ['authenticator', 'executor', 'gateway', 'monitor', 'pam', 'resolver', 'runner', 'tasks'].map(
+    (name) => `server/${name}`,
+  ),
   ['server/startup', 'migration/arcv2', 'migration/import'],
   ['cli', 'embedding'],
   ['cli/arcx', 'cli/arcxd', 'index.ts', 'testing.ts', 'launcher.ts'],
@@ -30,8 +32,8 @@ export const SEAMS = {
 /** The standard classes use the module API, as any module does. These are all that they may take beside it. */
 export const FOR_CLASSES = ['src/policy/rule.ts', 'src/system/rename.ts', 'src/text/note.ts'];
 
-/** The one folder that calls C, and the file that loads koffi for a runner before it gives up root. */
-export const CALLS_C = ['src/system/', 'src/server/runner/preload.ts'];
+/** The one folder that calls C. */
+export const CALLS_C = ['src/system/'];
 
 /**
  * @typedef {object} Process
@@ -53,7 +55,13 @@ export const PROCESSES = {
     entry: 'src/server/runner/main.ts',
     folders: 'server/runner server/ipc',
     packages: 'koffi',
-    mostLines: 300,
+    mostLines: 350,
+  },
+  'executor in Node': {
+    entry: 'src/server/executor/main.ts',
+    folders: 'server/executor server/ipc files',
+    packages: 'koffi',
+    mostLines: 700,
   },
   task: {
     entry: 'src/server/tasks/main.ts',

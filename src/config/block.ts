@@ -1,7 +1,7 @@
 import type { Entry, Problem } from '../text/ini.js';
 import { formatPlace, type Place } from '../text/place.js';
 import { quoted } from '../text/printable.js';
-import type { Keys, Values } from './keys.js';
+import type { Keys, Values } from './key.js';
 import { attempt, unknownName } from './problems.js';
 
 /** The keys of one section, gathered from wherever it stands. No key may be given twice. */

@@ -9,6 +9,10 @@ export interface CatalogEntry {
   readonly mask?: readonly string[];
   /** The file keys that it takes. It needs `root` if that is among them. */
   readonly keys?: readonly ('root' | 'max_size')[];
+  /** It keeps nothing from one request to the next, so one process can serve all callers. */
+  readonly stateless?: true;
+  /** The program that does its work, where the host has that. */
+  readonly standIn?: string;
 }
 
 export const STANDARD_PREFIX = 'Arc::Command::';
@@ -34,10 +38,10 @@ export function isOperationName(name: string): name is OperationName {
 
 export const CATALOG = {
   ...OPERATIONS,
-  Help: { summary: 'List the commands that you may run' },
+  Help: { summary: 'List the commands that you may run', stateless: true },
   Test: { summary: 'Print the arguments, and the middle half of each input line' },
-  Uptime: { summary: 'Show how long the host has been running' },
-  Whoami: { summary: 'Show who and where the server takes you to be' },
+  Uptime: { summary: 'Show how long the host has been running', stateless: true, standIn: 'uptime' },
+  Whoami: { summary: 'Show who and where the server takes you to be', stateless: true },
   Passwd: { summary: 'Change your own password', args: '[stdin]', mask: ['stdin'] },
   Get: { summary: 'Write a file to stdout', args: 'path [offset] [length]', keys: ['root'] },
   Put: { summary: 'Replace a file with stdin', args: 'path [sha256]', keys: ['root', 'max_size'] },

@@ -1,36 +1,13 @@
 import { DEFAULT_OFFER } from '../sasl/mechanism.js';
 import { parseEndpoint, parsePort } from '../text/address.js';
-import { parseDeadline } from '../text/moment.js';
 import { parseNetwork } from '../text/parse-network.js';
 import type { Place } from '../text/place.js';
-import { parseDuration, parseSize } from '../text/quantity.js';
+import { parseDuration } from '../text/quantity.js';
 import { TextError } from '../text/text-error.js';
-import { parseAcl } from './acl.js';
-import { acceptedVariable } from './environment.js';
-import { parseParameters, parsePattern } from './parameters.js';
+import { count, duration, key, KIB, MIB, optional, type Values } from './key.js';
+import { parsePattern } from './parameters.js';
 import { unknownName } from './problems.js';
 import * as value from './values.js';
-
-/** One row of the table that feeds validation, suggestions and the reference in docs/config.md. */
-export interface Key<Value> {
-  readonly parse: value.Parse<Value>;
-  /** The default, as it would be written. Without one, the key's value may be undefined. */
-  readonly fallback?: string;
-  readonly meaning: string;
-}
-
-function key<Value>(parse: value.Parse<Value>, fallback: string, meaning: string): Key<Value> {
-  return { parse, fallback, meaning };
-}
-
-function optional<Value>(parse: value.Parse<Value>, meaning: string): Key<Value | undefined> {
-  return { parse, meaning };
-}
-
-const KIB = 1024;
-const MIB = 1024 * KIB;
-const count = value.integer(1, 1_000_000);
-const duration = (text: string): number => parseDuration(text);
 
 const CIPHERS = [
   'TLS_AES_128_GCM_SHA256',
@@ -249,77 +226,5 @@ export const SETTING_KEYS = {
   },
 } as const;
 
-export const COMMAND_KEYS = {
-  summary: optional(value.oneLine, 'One line for `help`.'),
-  run: optional(
-    (text) => text,
-    'An absolute program and its words, quoted as in sh but never expanded. `{name}` stands for a parameter.',
-  ),
-  class: optional(
-    value.bare,
-    "A standard class such as `Arc::Command::Uptime`, a module's such as `hello::Greet`, or a file such as `./greet.mjs`.",
-  ),
-  args: optional(
-    parseParameters,
-    'Parameters: `unit`, optional `[lines]`, rest `files...` or `[files...]`. Without it, a program takes no argument, a file class its own, and any other class any.',
-  ),
-  allow: optional(parseAcl, 'Who may run it. Without it, nobody.'),
-  deny: optional(parseAcl, 'Who may not, whatever `allow` says.'),
-  from: optional(value.list(parseNetwork), 'The addresses and networks from which it may be called.'),
-  mechanisms: optional(value.list(value.mechanism), 'The ways to log in that are good enough for it.'),
-  require_key_proof: key(
-    value.yesOrNo,
-    'no',
-    'Refuse a caller who logged in with a certificate, but without a [proof of its key](authentication.md#proof-of-the-key). Other mechanisms are not affected.',
-  ),
-  valid_until: optional(
-    parseDeadline,
-    'When the grant ends: `2026-01-31T14:00`, in UTC unless it has a zone, or a day, which then counts whole.',
-  ),
-  reason: key(value.choice('required', 'optional'), 'optional', '`required` refuses a request without `--reason`.'),
-  approvers: optional(parseAcl, 'Who can [approve](operations.md#approval) a request. With it, none runs unapproved.'),
-  approval_timeout: key(duration, '15m', 'How long a request waits for that.'),
-  record: key(value.yesOrNo, 'no', 'Keep a [recording](operations.md#recordings) of its output.'),
-  record_input: key(value.yesOrNo, 'no', 'Record its input too, passwords and all.'),
-  user: optional(value.unixName, "Who it runs as, with that user's groups. Without it, the daemon's user."),
-  group: optional(value.unixName, "Its primary group. Without it, the user's own."),
-  cwd: key(value.path, '/', 'Its working folder.'),
-  umask: key(value.umask, '022', 'Its file mode mask.'),
-  accept_env: optional(
-    value.list(acceptedVariable),
-    'Names or globs of the variables that a caller may set with `--env`.',
-  ),
-  timeout: optional(duration, 'The longest that it may run.'),
-  max_concurrent: optional(count, 'Copies of it at once.'),
-  on_disconnect: key(
-    value.choice('terminate', 'finish'),
-    'terminate',
-    '`terminate` or `finish`: what becomes of it when its caller is lost.',
-  ),
-  mask: optional(value.list(value.bare), 'Parameters whose values never reach a log, a listing or an error message.'),
-  tty: key(value.yesOrNo, 'no', 'Whether a caller may ask for a terminal.'),
-  stdin: key(
-    value.inputSource,
-    'caller',
-    "Where its input comes from. `caller` passes on the caller's stdin, and `none` gives it no input. `last` or a number from 1 sends that [word of `run`](#arguments) to stdin instead of the command line. With `approvers` and no `tty`, the default is `none`.",
-  ),
-  remctl: key(
-    value.yesOrNo,
-    'no',
-    'Set `REMOTE_USER`, `REMUSER`, `REMOTE_ADDR` and `REMCTL_COMMAND`, as remctld does.',
-  ),
-  root: optional(value.path, 'The folder to which a file class is confined. Those classes need it.'),
-  max_size: optional(parseSize, 'The largest file that Put or Copy may write.'),
-} as const;
-
-/** The keys of `[command NAME]` that end in a name of the writer's choice. */
-export const COMMAND_PREFIXES = {
-  arg: 'A regular expression (RE2) that the whole value must match. Without one, a value may not start with `-` or hold a control character.',
-  env: 'A variable for its environment.',
-  option: 'A setting handed to the class.',
-} as const;
-
-export type Keys = Readonly<Record<string, Key<unknown>>>;
-export type Values<Table extends Keys> = { readonly [Name in keyof Table]: ReturnType<Table[Name]['parse']> };
 export type SettingSection = keyof typeof SETTING_KEYS;
 export type Settings = { readonly [Name in SettingSection]: Values<(typeof SETTING_KEYS)[Name]> };

@@ -3,10 +3,10 @@ import { dirname, resolve } from 'node:path';
 import { openStores, type Stores } from '../accounts/stores.js';
 import { requireRootOnlyPlace } from '../files/ownership.js';
 import { VanishedFile } from '../files/stored.js';
-import { checkCode, systemProgram } from '../policy/programs.js';
+import { checkCode } from '../policy/programs.js';
 import type { AclEntry, Rule } from '../policy/rule.js';
 import { encrypterFor } from '../recording/age.js';
-import type { Ids } from '../system/identity.js';
+import { type Ids, ownUid } from '../system/identity.js';
 import { causeOf } from '../text/failure.js';
 import type { Problem } from '../text/ini.js';
 import type { Place } from '../text/place.js';
@@ -54,10 +54,12 @@ class HostCheck {
       });
     }
     const idKey = user === undefined ? 'group' : 'user';
-    await this.once(`ids ${String(user)}:${String(group)} ${key} ${path}`, rule.placeOf(idKey), idKey, async () => {
-      if ((await resolveRunAs(user, group)).ids === undefined || action.kind !== 'program') return;
-      systemProgram('setpriv');
-      if (path.includes('=')) throw new Error('a program that runs as another user may not have "=" in its path');
+    const ids = `${String(user)}:${String(group)}`;
+    await this.once(`ids ${ids}`, rule.placeOf(idKey), idKey, () => resolveRunAs(user, group));
+    if (!rule.limits?.some(([name]) => name === 'nproc')) return;
+    await this.once(`nproc ${ids}`, rule.placeOf('limit.nproc'), 'limit.nproc', async () => {
+      const runAs = await resolveRunAs(user, group).catch(() => undefined);
+      if (runAs && (runAs.ids?.uid ?? ownUid()) === 0) throw new Error('Linux does not hold root to it; set "user"');
     });
   }
 

@@ -3,7 +3,7 @@ import type { PackedPart, PackedRule } from '../policy/packed.js';
 import type { Acl, Rule } from '../policy/rule.js';
 import { aclOf } from './acl.js';
 import type { Config } from './build.js';
-import { COMMAND_KEYS } from './keys.js';
+import { COMMAND_KEYS } from './command-keys.js';
 
 const RULES_PER_PART = 50;
 const ENTRIES_PER_PART = 500;

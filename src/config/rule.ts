@@ -6,8 +6,9 @@ import { printable, quoted } from '../text/printable.js';
 import { TextError } from '../text/text-error.js';
 import type { Block } from './block.js';
 import { type CommandClass, resolveClass } from './classes.js';
+import { COMMAND_KEYS, COMMAND_PREFIXES } from './command-keys.js';
+import { limitsOf, reuseOf } from './confinement.js';
 import { acceptedVariables, checkSettable } from './environment.js';
-import { COMMAND_KEYS, COMMAND_PREFIXES } from './keys.js';
 import type { Modules } from './modules.js';
 import {
   findParameter,
@@ -178,6 +179,7 @@ export function buildRule(name: string, block: Block, modules: Modules): Rule | 
           label: commandClass.label,
           source: commandClass.source,
           harmless: commandClass.harmless,
+          standIn: commandClass.standIn,
         }
       : programAction(run ?? '', parameters, { name, remctl: values.remctl }),
   );
@@ -185,6 +187,8 @@ export function buildRule(name: string, block: Block, modules: Modules): Rule | 
     action && {
       ...values,
       stdin,
+      limits: limitsOf(block, values, commandClass !== undefined),
+      reuse: reuseOf(block, values.reuse, commandClass),
       name,
       path: name.split(' ').map((word) => (wildcardIn(word) === undefined ? word : ANY_WORD)),
       action,

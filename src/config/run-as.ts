@@ -1,6 +1,6 @@
 import type { RunAs } from '../policy/decision.js';
 import { type Ids, ownUid } from '../system/identity.js';
-import { findGroup, findUser, groupsOf, type UnixUser } from '../system/users.js';
+import { asNotFound, findGroup, findUser, groupsOf, type UnixUser } from '../system/users.js';
 import { quoted } from '../text/printable.js';
 
 const DAEMON = { uid: ownUid(), gid: process.getegid?.() ?? -1 };
@@ -9,12 +9,17 @@ let own: Promise<UnixUser> | undefined;
 
 /** A container may run the daemon under an id that has no account. */
 function ownUser(): Promise<UnixUser> {
-  const nameless = (): UnixUser => ({ ...DAEMON, name: String(DAEMON.uid), home: process.env.HOME ?? '/' });
+  const nameless = (): UnixUser => ({
+    ...DAEMON,
+    name: String(DAEMON.uid),
+    home: process.env.HOME ?? '/',
+    shell: '/bin/sh',
+  });
   return (own ??= findUser(DAEMON.uid).then((user) => user ?? nameless(), nameless));
 }
 
 async function existing<Entry>(what: string, key: string | number, found: Promise<Entry | undefined>): Promise<Entry> {
-  const entry = await found;
+  const entry = await found.catch(asNotFound);
   if (entry === undefined) throw new Error(`the system has no ${what} ${quoted(String(key))}`);
   return entry;
 }
@@ -22,16 +27,16 @@ async function existing<Entry>(what: string, key: string | number, found: Promis
 /** Resolves a rule's `user` and `group` through the name service, as they are now. */
 export async function resolveRunAs(userKey?: string | number, groupKey?: string | number): Promise<RunAs> {
   const user = await (userKey === undefined ? ownUser() : existing('user', userKey, findUser(userKey)));
-  const { name, home, uid } = user;
-  if (userKey === undefined && groupKey === undefined) return { name, home, ids: undefined };
+  const { name, home, shell, uid } = user;
+  if (userKey === undefined && groupKey === undefined) return { name, home, shell, ids: undefined };
 
   const { gid } = groupKey === undefined ? user : await existing('group', groupKey, findGroup(groupKey));
   if (DAEMON.uid === 0)
-    return { name, home, ids: { uid, gid, groups: [...new Set([gid, ...(await groupsOf(user))])] } };
+    return { name, home, shell, ids: { uid, gid, groups: [...new Set([gid, ...(await groupsOf(user))])] } };
   if (uid !== DAEMON.uid || (groupKey !== undefined && gid !== DAEMON.gid)) {
     throw new Error('only an arcxd that was started as root can run anything as another user or group');
   }
-  return { name, home, ids: undefined };
+  return { name, home, shell, ids: undefined };
 }
 
 /**
@@ -45,7 +50,7 @@ export async function resolveServiceIds(
 ): Promise<Ids | undefined> {
   if (DAEMON.uid !== 0 && given === undefined) return undefined;
   let key = given;
-  for (const each of defaults.slice(0, -1)) key ??= (await findUser(each)) && each;
+  for (const each of defaults.slice(0, -1)) key ??= (await findUser(each).catch(asNotFound)) && each;
   const { ids } = await resolveRunAs(key ?? defaults.at(-1));
   if (ids?.uid === 0 || ids?.gid === 0) throw new Error(`${what} may not run as root, or in the group of root`);
   return ids && { ...ids, groups: [] };

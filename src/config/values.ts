@@ -4,9 +4,9 @@ import { type Endpoint, parseEndpoint, parsePort } from '../text/address.js';
 import { listItems } from '../text/ini.js';
 import type { Place } from '../text/place.js';
 import { quoted } from '../text/printable.js';
-import { parseSize } from '../text/quantity.js';
+import { parseDuration, parseSize } from '../text/quantity.js';
 import { TextError } from '../text/text-error.js';
-import { bare } from '../text/values.js';
+import { bare, path } from '../text/values.js';
 import { unknownName } from './problems.js';
 
 export * from '../text/values.js';
@@ -40,6 +40,22 @@ export function size(least: number, most: number): (text: string) => number {
 export function umask(text: string): number {
   if (/^0?[0-7]{1,3}$/.test(text)) return parseInt(text, 8);
   throw new TextError(`expected an octal mask such as 027, but found ${quoted(text)}`);
+}
+
+export function niceness(text: string): number {
+  if (/^[+-]?\d{1,2}$/.test(text) && Number(text) >= -20 && Number(text) <= 19) return Number(text);
+  throw new TextError(`expected a whole number from -20 to 19, but found ${quoted(text)}`);
+}
+
+export function wholeSeconds(text: string): number {
+  const seconds = parseDuration(text) / 1000;
+  if (Number.isInteger(seconds)) return seconds;
+  throw new TextError(`expected whole seconds, such as 30s or 5m, but found ${quoted(text)}`);
+}
+
+export function pathBelowRoot(text: string, at: Place): string {
+  if (path(text, at) === '/') throw new TextError('/ would leave nothing protected; leave the key out');
+  return path(text, at);
 }
 
 /** A Unix user or group, by name or by number. */

@@ -50,6 +50,7 @@ export interface Memberships {
 export interface RunAs {
   readonly name: string;
   readonly home: string;
+  readonly shell: string;
   /** The ids to take on; undefined to keep the daemon's own. */
   readonly ids?: Ids;
 }

@@ -32,6 +32,7 @@ export function environment(
   return new Map([
     ['PATH', PATH],
     ['HOME', runAs.home],
+    ['SHELL', runAs.shell],
     ['USER', runAs.name],
     ['LOGNAME', runAs.name],
     ['LANG', 'C.UTF-8'],

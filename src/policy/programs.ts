@@ -10,10 +10,13 @@ export function checkCode({ action, code: path }: Pick<Rule, 'code'> & { action:
   accessSync(path, action.kind === 'program' ? constants.X_OK : constants.R_OK);
 }
 
+/** The first program of that name in the absolute folders of a search path. */
+export function findProgram(name: string, searchPath: string): string | undefined {
+  const paths = searchPath.split(':').map((folder) => `${folder}/${name}`);
+  return paths.find((path) => path.startsWith('/') && existsSync(path));
+}
+
 /** The path of a system program that arcxd itself runs. The daemon's PATH has no say. */
-export function systemProgram(name: 'setpriv' | 'env' | 'cat' | 'false'): string {
-  const path = ['/usr/bin', '/bin', '/run/current-system/sw/bin'].map((folder) => `${folder}/${name}`).find(existsSync);
-  if (path === undefined)
-    throw new Error(`${name} is missing; install ${name === 'setpriv' ? 'util-linux' : 'coreutils'}`);
-  return path;
+export function systemProgram(name: 'cat' | 'false'): string {
+  return findProgram(name, '/usr/bin:/bin:/run/current-system/sw/bin') ?? `/bin/${name}`;
 }

@@ -1,6 +1,7 @@
 // What a policy is made of. docs/config.md says what each key of a rule means.
 import type { CommandInfo } from '../protocol/listing.js';
 import type { Mechanism } from '../protocol/names.js';
+import type { Limit } from '../system/limits.js';
 import type { Place } from '../text/place.js';
 
 interface Written {
@@ -81,6 +82,8 @@ export interface ClassAction {
   readonly operation?: OperationName;
   /** Set for a standard class that changes nothing, whatever its arguments, and that `arcxd init` opens to everyone. */
   readonly harmless?: boolean;
+  /** A program that does all of a standard class's work, and so runs in its place if it is on the command's PATH. */
+  readonly standIn?: string;
 }
 
 export interface ProgramAction extends Template {
@@ -106,8 +109,15 @@ export interface ParameterOutline extends Pick<Parameter, 'name' | 'masked' | 'i
   readonly pattern?: { readonly source: string };
 }
 
+/** What the kernel holds a command to. */
+export interface Confinement {
+  readonly limits?: readonly Limit[];
+  readonly nice?: number;
+  readonly writable?: readonly string[];
+}
+
 /** One command of the config. */
-export interface Rule extends Outline {
+export interface Rule extends Outline, Confinement {
   readonly name: string;
   readonly action: Action;
   /** Set for a standard class whose work the daemon does. */
@@ -134,6 +144,8 @@ export interface Rule extends Outline {
   readonly group: string | number | undefined;
   readonly cwd: string;
   readonly umask: number;
+  /** Whose requests one process of the class may serve in turn: those of one caller, or anyone's. */
+  readonly reuse: 'caller' | 'anyone' | undefined;
   readonly env: ReadonlyMap<string, string>;
   /** The variables that a caller may set: those that `names` lists, and those that `pattern` matches but `except` does not. */
   readonly accept_env: { readonly names: readonly string[]; readonly pattern: string; readonly except: string };

@@ -1,4 +1,4 @@
-import { getSystemErrorName } from 'node:util';
+import { constants } from 'node:os';
 import koffi, { type KoffiFunc } from 'koffi';
 import { ArcError } from '../errors.js';
 
@@ -7,8 +7,9 @@ if (process.platform !== 'linux' || !['x64', 'arm64'].includes(process.arch)) {
   throw new ArcError('USAGE', `the server needs Linux on x64 or arm64, not ${process.platform} on ${process.arch}`);
 }
 
-// Name-service and PAM modules expect a thread's usual stack.
-koffi.config({ ...koffi.config(), async_stack_size: 4 * 1024 * 1024, max_async_calls: 4096 });
+// Name-service and PAM modules expect a thread's usual stack. A runner's second bundle finds that set already.
+const SETTINGS = { async_stack_size: 4 * 1024 * 1024, max_async_calls: 4096 };
+if (koffi.config().max_async_calls !== SETTINGS.max_async_calls) koffi.config({ ...koffi.config(), ...SETTINGS });
 
 const libc = koffi.load(null);
 
@@ -23,9 +24,9 @@ export function foreign<F extends (...args: any[]) => unknown>(prototype: string
   }
 }
 
-/** An error shaped like Node's own system errors. */
+/** An error shaped like Node's own system errors. libuv has no name for some numbers, such as ENOEXEC. */
 export function systemError(call: string, errno: number = koffi.errno()): Error {
-  const code = getSystemErrorName(-errno);
+  const code = Object.entries(constants.errno).find(([, number]) => number === errno)?.[0] ?? `error ${errno}`;
   return Object.assign(new Error(`${call}: ${code}`), { code, errno: -errno });
 }
 

@@ -62,16 +62,14 @@ export interface Program {
   readonly env: Iterable<readonly [string, string]>;
   /** What becomes the child's 0, 1, 2, ...: a descriptor of ours, or a path for the child to open. It gets no other. */
   readonly descriptors: readonly (number | string)[];
-  readonly cwd?: string;
-  readonly umask?: number;
 }
 
-/** Starts a program as the leader of a new session, with default signal handling, and returns its process id. */
-export function spawnProgram({ argv, env, descriptors, cwd = '/', umask = 0o022 }: Program): number {
+/** Starts a program in / as the leader of a new session, with default signal handling, and returns its process id. */
+export function spawnProgram({ argv, env, descriptors }: Program): number {
   const actions = Buffer.alloc(OPAQUE_SIZE);
   const moved: number[] = [];
   must(initActions(actions));
-  const ownUmask = process.umask(umask);
+  const ownUmask = process.umask(0o022);
   try {
     descriptors.forEach((source, target) => {
       if (typeof source === 'string') {
@@ -84,7 +82,7 @@ export function spawnProgram({ argv, env, descriptors, cwd = '/', umask = 0o022 
       must(addDup2(actions, safe, target));
     });
     must(addCloseFrom(actions, descriptors.length));
-    must(addChdir(actions, cwd));
+    must(addChdir(actions, '/'));
 
     const pid = new Int32Array(1);
     const variables = Array.from(env, ([name, value]) => `${name}=${value}`);

@@ -13,15 +13,21 @@ interface NodePty {
   open(columns: number, rows: number): { master: number; slave: number; pty: string };
 }
 
-/**
- * A new pseudo-terminal, from node-pty's native half. Its JavaScript half would start the program without the user's
- * groups, and can lose the last output.
- */
-export function openTerminal({ columns, rows }: TerminalSize): { master: number; slave: number; path: string } {
+interface Loader {
+  requireBinary(file: string): NodePty;
+}
+
+let pty: NodePty | undefined;
+
+/** node-pty's native half. Its JavaScript half would start the program without the user's groups, and can lose the last output. */
+export function loadPty(): NodePty {
   // The package has no types for this entry, so its version is pinned.
   // eslint-disable-next-line @typescript-eslint/no-require-imports
-  const { requireBinary } = require('@lydell/node-pty/requireBinary') as { requireBinary: (file: string) => NodePty };
-  const { master, slave, pty: path } = requireBinary('pty.node').open(columns, rows);
+  return (pty ??= (require('@lydell/node-pty/requireBinary') as Loader).requireBinary('pty.node'));
+}
+
+export function openTerminal({ columns, rows }: TerminalSize): { master: number; slave: number; path: string } {
+  const { master, slave, pty: path } = loadPty().open(columns, rows);
   const copies: number[] = [];
   try {
     const termios = Buffer.alloc(TERMIOS_SIZE);

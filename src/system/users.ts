@@ -1,4 +1,5 @@
 import koffi, { type KoffiFunc } from 'koffi';
+import { codeOf } from '../text/failure.js';
 import { foreign, systemError } from './libc.js';
 
 const ERANGE = 34;
@@ -10,6 +11,7 @@ export interface UnixUser {
   readonly uid: number;
   readonly gid: number;
   readonly home: string;
+  readonly shell: string;
 }
 
 interface UnixGroup {
@@ -74,8 +76,18 @@ export function findUser(key: string | number): Promise<UnixUser | undefined> {
     uid: entry.readUInt32LE(16),
     gid: entry.readUInt32LE(20),
     home: strings.text(entry.readBigUInt64LE(32)),
+    shell: strings.text(entry.readBigUInt64LE(40)) || '/bin/sh',
   });
   return typeof key === 'string' ? lookUp(getpwnam, key, read) : lookUp(getpwuid, key, read);
+}
+
+/**
+ * For a lookup that has a fallback. getpwnam(3) lists these errors as ways to say "not found". But sss also gives one
+ * while its daemon is down, so they must never lift a `deny`.
+ */
+export function asNotFound(error: unknown): undefined {
+  if (['ENOENT', 'ESRCH', 'EBADF', 'EPERM'].includes(codeOf(error) ?? '')) return undefined;
+  throw error;
 }
 
 export function findGroup(key: string | number): Promise<UnixGroup | undefined> {

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { COMMAND_KEYS } from '../../src/config/keys.js';
+import { COMMAND_KEYS } from '../../src/config/command-keys.js';
 import { packPolicy } from '../../src/config/pack.js';
 import { unpackPolicy } from '../../src/policy/unpack.js';
 import { configOf, decisionOn } from '../support/rules.js';

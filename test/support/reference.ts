@@ -1,4 +1,5 @@
-import { COMMAND_KEYS, COMMAND_PREFIXES, SETTING_KEYS } from '../../src/config/keys.js';
+import { COMMAND_KEYS, COMMAND_PREFIXES } from '../../src/config/command-keys.js';
+import { SETTING_KEYS } from '../../src/config/keys.js';
 
 /** The tables of docs/config.md, as the table of keys gives them, by section. */
 export function referenceTables() {

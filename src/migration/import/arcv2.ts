@@ -1,7 +1,8 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { CATALOG, type CatalogEntry, isStandardName, STANDARD_PREFIX } from '../../config/catalog.js';
-import { type Key, SETTING_KEYS } from '../../config/keys.js';
+import type { Key } from '../../config/key.js';
+import { SETTING_KEYS } from '../../config/keys.js';
 import { ConfigError } from '../../config/problems.js';
 import type { Endpoint } from '../../text/address.js';
 import { causeOf } from '../../text/failure.js';

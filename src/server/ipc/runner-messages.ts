@@ -3,15 +3,20 @@ import type { Caller } from '../../policy/decision.js';
 import type { ClassSource } from '../../policy/rule.js';
 import type { CommandInfo } from '../../protocol/listing.js';
 import type { Ids } from '../../system/identity.js';
+import type { Limit } from '../../system/limits.js';
 import type { FROM_RUNNER } from './from-runner.js';
 import type { ControlReply } from './replies.js';
 
+/** `started` comes first, before any code of the class runs. A reused process says `done` where another would exit. */
 export type FromRunner = v.InferOutput<typeof FROM_RUNNER>;
 
 export interface Assignment {
   readonly type: 'run';
   readonly source: ClassSource;
   readonly ids: Ids | undefined;
+  readonly limits: readonly Limit[];
+  /** The process may serve further requests, as long as it stays below that many bytes. Their pipes are passed to it. */
+  readonly reuse: { readonly mostMemory: number } | undefined;
   readonly cwd: string;
   readonly umask: number;
   readonly env: readonly (readonly [string, string])[];

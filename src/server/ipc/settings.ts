@@ -60,6 +60,8 @@ export interface ServerSettings extends Pick<Settings, 'logging' | 'audit' | 're
   readonly ownUser: RunAs;
   /** A rule needs the name service. */
   readonly needsResolver: boolean;
+  /** Set if a rule allows a terminal. `group` is the id of `tty`, where the daemon can give a terminal to it. */
+  readonly terminals: { readonly group: number | undefined } | undefined;
   /** The refusal for each way in which a START frame can be no request. */
   readonly defects: Readonly<Record<Defect, Refusal>>;
   readonly spares: PoolSettings;

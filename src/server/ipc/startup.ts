@@ -3,10 +3,26 @@ import type { LogNote } from '../../log/settings.js';
 import type { Ids } from '../../system/identity.js';
 import type { ConfigSource } from './settings.js';
 
+/** The build that the daemon belongs to, and the file that says which one is installed now. */
+export interface Build {
+  readonly id: string;
+  readonly file: string;
+}
+
 /** The command line and environment of one of the daemon's own Node programs. */
 export interface NodeProgram {
   readonly argv: readonly string[];
   readonly env: readonly (readonly [string, string])[];
+  /** It is started only while this build is installed. */
+  readonly build?: Build;
+}
+
+/** The program that does all between the monitor's spawn and a command's exec. */
+export interface Executor extends NodeProgram {
+  readonly kind: 'native' | 'node';
+  readonly buildId: string;
+  /** Its own files, held open so that it works on when the package is replaced. */
+  readonly held: readonly number[];
 }
 
 export interface OpenedPath {
@@ -20,6 +36,8 @@ export interface Startup {
   readonly programs: Readonly<
     Record<'gateway' | 'authenticator' | 'resolver' | 'runner' | 'pam' | 'files' | 'task', NodeProgram>
   >;
+  readonly executor: Executor;
+  readonly build: Build;
   /** The listening sockets: for calls, and for the metrics and the health check. */
   readonly listeners: { readonly calls: readonly number[]; readonly probes: readonly number[] };
   readonly gateways: number;

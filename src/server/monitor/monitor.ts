@@ -7,6 +7,7 @@ import { Log } from '../../log/log.js';
 import { Facility, Severity } from '../../log/syslog.js';
 import type { Caller } from '../../policy/decision.js';
 import { closeAll } from '../../system/descriptors.js';
+import { loadPty } from '../../system/terminal.js';
 import type { Hooks, ToAuthenticator } from '../ipc/authenticator-messages.js';
 import { firstLine } from '../ipc/first-line.js';
 import type { ServerSettings } from '../ipc/settings.js';
@@ -22,6 +23,7 @@ import { operate, type OperationParts } from './operations/operate.js';
 import { pageOf } from './operations/state.js';
 import { Totals } from './operations/totals.js';
 import { Resolver } from './processes/resolver.js';
+import { ReusedRunners } from './processes/reused-runners.js';
 import type { Service } from './processes/service.js';
 import { NO_SPARES, Spares } from './processes/spares.js';
 import { supervise } from './processes/supervise.js';
@@ -70,7 +72,8 @@ export async function startMonitor(
   const sessions = new Map<Session, Caller>();
   const base = { config: () => current, startup, hooks, log, tasks, resolver, auditor, gateways, sessions, stopping };
   const authenticator = new Authenticator(base);
-  const spares = new Spares(startup.programs.runner, log);
+  const spares = new Spares(startup, log);
+  const reused = new ReusedRunners();
   const reloads = new Reloads(startup.source, { ...base, apply });
   const parts: OperationParts & GatewaysParts & { startup: Startup } = {
     ...base,
@@ -78,6 +81,7 @@ export async function startMonitor(
     reloads,
     totals,
     spares,
+    reused,
     approvals: new Map(),
     jobs: new Set(),
     slots: new Map(),
@@ -100,9 +104,15 @@ export async function startMonitor(
     return service;
   }
 
-  /** Starts ahead the processes that commands will need. If the resolver fails now, the first of those says why. */
+  /** Gets ready what commands will need. If a part of that fails now, the first command that needs it says why. */
   function prepare({ settings }: RunningConfig): void {
     spares.configure(settings.spares);
+    reused.retireAll();
+    // Now, since the package may have been replaced by the time of the first terminal.
+    if (settings.terminals)
+      Promise.resolve()
+        .then(loadPty)
+        .catch(() => undefined);
     if (settings.needsResolver) resolver.runAs({}).catch(() => undefined);
     for (const note of settings.notes) log.write(...note);
   }
@@ -124,6 +134,7 @@ export async function startMonitor(
     broadcast(gateways, { type: 'stopping', graceMs: parts.jobs.size > 0 ? drainMs : 0 });
     closeAll(startup.listeners.calls);
     spares.configure(NO_SPARES);
+    reused.retireAll();
     for (const waiting of parts.approvals.values()) waiting.settle({ action: 'shutdown' });
     await drainJobs(parts, () => drainUntil);
     // The last refusals and exit statuses go out before the gateways are told to quit.
@@ -131,7 +142,7 @@ export async function startMonitor(
     await nextTurn();
     await quitGateways(gateways);
     await Promise.all([authenticator.stop(), resolver.stop()]);
-    closeAll([...startup.listeners.probes, startup.replayCache]);
+    closeAll([...startup.listeners.probes, ...startup.executor.held, startup.replayCache]);
     closeControl?.();
     await auditor.close();
     tasks.stop();

@@ -6,6 +6,8 @@ const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 export class Interrupt {
   private controller: AbortController | undefined;
   private received: NodeJS.Signals | undefined;
+  /** Lets signals end the process again. */
+  release = (): void => undefined;
 
   /** The signal, if the class has asked for it. */
   get asked(): AbortSignal | undefined {
@@ -17,9 +19,12 @@ export class Interrupt {
     const controller = (this.controller = new AbortController());
     // A class may wait for nothing but the abort, and a signal handler alone keeps no process alive.
     const alive = setInterval(() => undefined, LONGEST_TIMER_MS);
-    const abort = (signal: NodeJS.Signals): void => {
+    this.release = (): void => {
       clearInterval(alive);
       for (const each of SIGNALS) process.off(each, abort);
+    };
+    const abort = (signal: NodeJS.Signals): void => {
+      this.release();
       this.received = signal;
       controller.abort(new Error(`interrupted by ${signal}`));
     };

@@ -64,12 +64,19 @@ export class MonitorClient {
     this.updateKeepAlive();
   }
 
+  /** An answer is due. */
+  get waiting(): boolean {
+    return this.asked.length > 0;
+  }
+
   updateKeepAlive(): void {
-    if (this.asked.length > 0) this.link.socket.ref();
+    if (this.gone) return;
+    if (this.waiting) this.link.socket.ref();
     else this.link.socket.unref();
   }
 
-  disconnected(): void {
+  /** The monitor has gone, or the request is over. Nothing more is sent. */
+  close(): void {
     this.gone = true;
     for (const { resolve } of this.asked.splice(0)) resolve(null);
   }
@@ -87,6 +94,6 @@ export class MonitorClient {
   }
 
   private send(message: FromRunner): void {
-    this.lastSent = new Promise((resolve) => this.link.send(message, () => resolve()));
+    if (!this.gone) this.lastSent = new Promise((resolve) => this.link.send(message, () => resolve()));
   }
 }

@@ -4,10 +4,11 @@
 import { readFileSync } from 'node:fs';
 import Module from 'node:module';
 import { compileFunction } from 'node:vm';
-import type { StandardName } from '../../policy/rule.js';
 import { causeOf } from '../../text/failure.js';
-import type { Assignment } from '../ipc/runner-messages.js';
 import type * as RunClass from './run-class.js';
+
+/** The same in all bundles of one build, and in no other. */
+declare const BUILD_ID: string;
 
 const BUNDLE = `${__dirname}/run-class.js`;
 /** Registering and importing it sets up Node's module loader. */
@@ -15,8 +16,6 @@ const EMPTY_MODULE = 'data:text/javascript,';
 /** Node's own modules that the standard classes use, and those that the client library adds. */
 const FOR_STANDARD_CLASSES = ['child_process', 'crypto', 'dns/promises', 'fs', 'os', 'path', 'stream', 'tty', 'util'];
 const FOR_MODULES = ['events', 'net', 'stream/promises', 'timers/promises', 'tls'];
-/** These rename through koffi. A module may need it too, for a client's Kerberos. */
-const NEED_KOFFI: readonly StandardName[] = ['Copy', 'Move', 'Put'];
 
 type Evaluate = () => typeof RunClass;
 let compiled: Evaluate | undefined;
@@ -28,36 +27,37 @@ function load(name: string): unknown {
   return loaded.get(name);
 }
 
-/** A native library cannot go into a bundle. This `require` spells out the name, so that a count of packages sees it. */
-function loadKoffi(): void {
-  loaded.set('koffi', require('koffi'));
-}
-
-function compile(): Evaluate {
+function readBundle(): string {
   try {
-    const body = compileFunction(readFileSync(BUNDLE, 'utf8'), ['require', 'module'], { filename: BUNDLE });
-    return () => {
-      const bundle = { exports: {} };
-      Reflect.apply(body, undefined, [load, bundle]);
-      // The build makes the bundle from that file.
-      return bundle.exports as typeof RunClass;
-    };
+    return readFileSync(BUNDLE, 'utf8');
   } catch (cause) {
     throw new Error(`${BUNDLE}: ${causeOf(cause)}`, { cause });
   }
 }
 
-/** Loads what an assignment needs from the installation. Gives the function that evaluates the second bundle. */
-export function preloadFor({ source, ids }: Assignment): Evaluate {
-  if (ids && (source.kind === 'file' || NEED_KOFFI.includes(source.name))) loadKoffi();
+function compile(): Evaluate {
+  const source = readBundle();
+  if (!source.includes(`// build ${BUILD_ID}\n`))
+    throw new Error('arcx has been replaced since this daemon started; restart it');
+  const body = compileFunction(source, ['require', 'module'], { filename: BUNDLE });
+  return () => {
+    const bundle = { exports: {} };
+    Reflect.apply(body, undefined, [load, bundle]);
+    // The build makes the bundle from that file.
+    return bundle.exports as typeof RunClass;
+  };
+}
+
+/** Loads all that a class needs from the installation. Gives the function that evaluates the second bundle. */
+export function preload(): Evaluate {
+  load('koffi');
   return (compiled ??= compile());
 }
 
 /** Loads ahead what any class may need. */
 export function warmUp(): void {
   for (const name of FOR_STANDARD_CLASSES) load(`node:${name}`);
-  loadKoffi();
-  compiled ??= compile();
+  preload();
 }
 
 /** Loads ahead what a class from a file needs. */

@@ -1,101 +1,108 @@
 // The entry of the runner's second bundle. None of it is evaluated until the process has the command's user.
 import { causeOf } from '../../text/failure.js';
 import type { Link } from '../ipc/link.js';
-import type { Assignment, FromRunner } from '../ipc/runner-messages.js';
-import { byName, type CommandContext, executeClass, failureLine } from './command.js';
-import { CANNOT_RUN } from './exit-status.js';
+import type { Assignment, FromRunner, ToRunner } from '../ipc/runner-messages.js';
+import { type CommandClass, executeClass, failureLine } from './command.js';
+import { contextOf, type Stdio } from './context.js';
 import { Interrupt } from './interrupt.js';
 import { type ImportModule, loadClass } from './load.js';
 import { MonitorClient } from './monitor-client.js';
+import { Turns } from './turns.js';
 
-const interrupt = new Interrupt();
-
-/** Starts the class, and ends the process when it is done. The monitor's replies must be passed to the result. */
-export function runClass(assignment: Assignment, link: Link<FromRunner>, importModule: ImportModule): MonitorClient {
-  const monitor = new MonitorClient(link);
-  monitor.updateKeepAlive();
-  void run(assignment, monitor, importModule);
-  return monitor;
-}
-
-function callerForClass(caller: Assignment['caller']): CommandContext['caller'] {
-  const { user, realm, mechanism, address, port, protocol, actor } = caller;
-  return { user, realm, mechanism, address, port, ...(protocol && { protocol }), ...(actor && { actor: actor.user }) };
-}
-
-/** A parameter that takes the remaining words is a list. Any other is its one value, or is left out. */
-function parameterForClass({
-  name,
-  rest,
-  values,
-}: Assignment['binding'][number]): [string, string | readonly string[]][] {
-  const value = rest ? values : values[0];
-  return value === undefined ? [] : [[name, value]];
-}
-
-function contextOf(
-  { caller, command, requestId, args, binding, options }: Assignment,
-  monitor: MonitorClient,
-): CommandContext {
-  return {
-    caller: callerForClass(caller),
-    command,
-    requestId,
-    params: byName(binding.flatMap(parameterForClass)),
-    options: byName(options),
-    get stdin() {
-      return process.stdin;
-    },
-    stdout: process.stdout,
-    stderr: process.stderr,
-    get signal() {
-      return interrupt.signal;
-    },
-    log: monitor.log,
-    ask: (prompt, { hidden = false } = {}) => monitor.ask({ prompt, hidden }, interrupt.asked),
-    changePassword: (old, next) => monitor.changePassword(old, next),
-    listCommands: () => monitor.listCommands(),
-    operate: (secret) => monitor.operate(args, secret),
-  };
+interface Request {
+  readonly assignment: Assignment;
+  readonly stdio: Stdio;
+  readonly monitor: MonitorClient;
+  readonly interrupt: Interrupt;
 }
 
 function applyEnvironment({ cwd, umask, env }: Assignment): void {
-  process.chdir(cwd);
+  try {
+    process.chdir(cwd);
+  } catch (cause) {
+    throw new Error(`cannot run in ${cwd}: ${causeOf(cause)}`, { cause });
+  }
   process.umask(umask);
   for (const name of Object.keys(process.env)) Reflect.deleteProperty(process.env, name);
   for (const [name, value] of env) process.env[name] = value;
 }
 
-async function run(assignment: Assignment, monitor: MonitorClient, importModule: ImportModule): Promise<void> {
-  const { command, source, args, cwd } = assignment;
+/** Ends the process. The caller gets the message, and the daemon's log the stack. */
+async function fail({ assignment, stdio, monitor, interrupt }: Request, error: unknown): Promise<never> {
+  interrupt.reraise();
+  monitor.log.debug(error instanceof Error ? (error.stack ?? error.message) : String(error));
+  stdio.stderr.write(failureLine(assignment.command, error));
+  await monitor.flushed();
+  process.exit(1);
+}
 
-  /** The caller gets the message, and the daemon's log the stack. */
-  async function fail(error: unknown, status: number): Promise<never> {
-    interrupt.reraise();
-    monitor.log.debug(error instanceof Error ? (error.stack ?? error.message) : String(error));
-    process.stderr.write(failureLine(command, error));
-    await monitor.flushed();
-    process.exit(status);
+/** Runs the class of this process. After a request the process ends, unless it is to be reused and is fit for that. */
+export class ClassHost {
+  private request: Request | undefined;
+  private loaded: CommandClass | undefined;
+  private turns: Turns | undefined;
+
+  constructor(
+    private readonly link: Link<FromRunner>,
+    private readonly importModule: ImportModule,
+  ) {
+    process.on('uncaughtException', (error) => this.crashed(error));
+    process.once('beforeExit', () => this.crashed('the command waits for something that can never happen'));
   }
 
-  try {
+  /** Throws if the class cannot be started. */
+  run(assignment: Assignment): void {
     applyEnvironment(assignment);
-  } catch (error) {
-    await fail(`cannot run in ${cwd}: ${causeOf(error)}`, CANNOT_RUN);
+    if (assignment.reuse) this.turns ??= new Turns((warning) => this.request?.monitor.log.warn(warning));
+    const start = (stdio: Stdio): void => {
+      const request = { assignment, stdio, monitor: new MonitorClient(this.link), interrupt: new Interrupt() };
+      this.request = request;
+      request.monitor.updateKeepAlive();
+      this.link.send({ type: 'started' });
+      this.serve(request).catch((error: unknown) => fail(request, error));
+    };
+    if (this.turns) this.turns.begin(start);
+    else start(process);
   }
-  process.on('uncaughtException', (error) => void fail(error, 1));
-  process.once('beforeExit', () => void fail('the command waits for something that can never happen', 1));
-  try {
-    const Class = await loadClass(source, importModule).catch((error: unknown) => {
+
+  replied(reply: Extract<ToRunner, { type: 'reply' }>): void {
+    this.request?.monitor.replied(reply);
+  }
+
+  disconnected(): void {
+    if (this.request) this.request.monitor.close();
+    else process.exit();
+  }
+
+  private crashed(error: unknown): void {
+    if (this.request === undefined) process.exit(1);
+    if (this.turns?.excuses() !== true) void fail(this.request, error);
+  }
+
+  private async load({ assignment: { source }, monitor }: Request): Promise<CommandClass> {
+    try {
+      return (this.loaded ??= await loadClass(source, this.importModule));
+    } catch (error) {
       const message = `cannot load the class: ${causeOf(error)}`;
       monitor.log.error(source.kind === 'file' ? `${source.path}: ${message}` : message);
       throw new Error(message, { cause: error });
-    });
-    const status = await executeClass(Class, args, contextOf(assignment, monitor));
+    }
+  }
+
+  private async serve(request: Request): Promise<void> {
+    const { assignment, stdio, monitor, interrupt } = request;
+    const Class = await this.load(request);
+    const returned = await executeClass(Class, assignment.args, contextOf(assignment, stdio, monitor, interrupt));
     await monitor.flushed();
-    if (status === 0) interrupt.reraise();
-    process.exit(status === 0 ? process.exitCode : status);
-  } catch (error) {
-    await fail(error, 1);
+    if (returned === 0) interrupt.reraise();
+    const status = returned === 0 ? Number(process.exitCode ?? 0) & 0xff : returned;
+    interrupt.release();
+    const fit = (): boolean => !monitor.waiting && !interrupt.asked?.aborted && !this.link.socket.destroyed;
+    if (!fit() || !(await this.turns?.end(assignment.reuse?.mostMemory ?? 0)) || !fit()) process.exit(status);
+    monitor.close();
+    this.request = undefined;
+    process.exitCode = undefined;
+    this.link.socket.ref();
+    this.link.send({ type: 'done', status });
   }
 }

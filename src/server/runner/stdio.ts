@@ -19,34 +19,40 @@ function writeAll(fd: number, data: Buffer): void {
 }
 
 /**
- * Makes stdout and stderr behave as in a C program. A write waits for the reader, so nothing piles up in memory or is
- * lost at an exit, and a reader that has gone ends the process quietly.
+ * A stream that behaves as a C program's stdout does. A write waits for the reader, so nothing piles up in memory or is
+ * lost at an exit, and a reader that has gone ends the process quietly. `target` says where each write goes, if anywhere.
  */
-export function useBlockingOutput(): void {
+export function blockingOutput(fd: 1 | 2, target: () => number | undefined): Writable {
+  const stream = new Writable({
+    autoDestroy: false,
+    write(data: Buffer, _encoding, done): void {
+      const open = target();
+      if (open !== undefined) writeAll(open, data);
+      done();
+    },
+  });
+  // As with Node's own, an end, such as a pipeline's, must not stop later writes.
+  const end = (...args: unknown[]): Writable => {
+    const [data] = args;
+    const done = args.find((each): each is () => void => typeof each === 'function');
+    if (typeof data === 'string' || data instanceof Uint8Array) stream.write(data);
+    if (done) stream.once('finish', done);
+    process.nextTick(() => stream.emit('finish'));
+    return stream;
+  };
+  return Object.assign(stream, { fd, end });
+}
+
+/** Puts such streams in the place of Node's own. `beforeWrite` is told of each write. */
+export function useBlockingOutput(beforeWrite?: () => void): void {
   for (const [name, fd] of [
     ['stdout', 1],
     ['stderr', 2],
   ] as const) {
-    const stream = new Writable({
-      autoDestroy: false,
-      write(data: Buffer, _encoding, done): void {
-        writeAll(fd, data);
-        done();
-      },
+    const value = blockingOutput(fd, () => {
+      beforeWrite?.();
+      return fd;
     });
-    // As with Node's own, an end, such as a pipeline's, must not stop later writes.
-    const end = (...args: unknown[]): Writable => {
-      const [data] = args;
-      const done = args.find((each): each is () => void => typeof each === 'function');
-      if (typeof data === 'string' || data instanceof Uint8Array) stream.write(data);
-      if (done) stream.once('finish', done);
-      process.nextTick(() => stream.emit('finish'));
-      return stream;
-    };
-    Object.defineProperty(process, name, {
-      value: Object.assign(stream, { fd, end }),
-      configurable: true,
-      enumerable: true,
-    });
+    Object.defineProperty(process, name, { value, configurable: true, enumerable: true });
   }
 }

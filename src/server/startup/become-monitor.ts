@@ -1,6 +1,6 @@
 import { writeSync } from 'node:fs';
 import { join } from 'node:path';
-import { replaceProgram } from '../../system/exec.js';
+import { replaceProgram, setCloseOnExec } from '../../system/exec.js';
 import { makeMemoryFile } from '../../system/memory-file.js';
 import type { DaemonStartup } from '../ipc/startup.js';
 
@@ -16,24 +16,14 @@ export function becomeMonitor(startup: DaemonStartup, loaded: Buffer): never {
   const bytes = Buffer.concat([Buffer.from(`${JSON.stringify(startup)}\n`), loaded]);
   // By position, so that the monitor reads from the start.
   for (let at = 0; at < bytes.length;) at += writeSync(memory, bytes, at, bytes.length - at, at);
-  const { listeners, control, audit, replayCache, pidFile, waiter } = startup;
-  const kept = [
-    0,
-    1,
-    2,
-    memory,
-    ...listeners.calls,
-    ...listeners.probes,
-    audit.head,
-    replayCache,
-    control?.fd,
-    pidFile?.fd,
-    waiter,
-  ];
+  const { listeners, control, audit, replayCache, executor, build, pidFile, waiter } = startup;
+  const opened = [...listeners.calls, ...listeners.probes, ...executor.held, audit.head, replayCache];
+  for (const fd of [0, 1, 2, memory, ...opened, control?.fd, pidFile?.fd, waiter])
+    if (fd !== undefined) setCloseOnExec(fd, false);
+  const env = { ...process.env, ARCXD_STARTUP: String(memory), ARCXD_BUILD: build.id };
   return replaceProgram(
     // The monitor reads no argument. They stay so that ps and pgrep still show arcxd and its config.
     [process.execPath, SHORT_PAUSES, ...process.execArgv, join(__dirname, 'monitor.js'), ...process.argv.slice(1)],
-    { ...process.env, ARCXD_STARTUP: String(memory) },
-    kept.filter((fd) => fd !== undefined),
+    Object.entries(env).map((variable) => variable.join('=')),
   );
 }

@@ -13,9 +13,10 @@ import type { ConfigSource } from '../ipc/settings.js';
 import type { OpenedPath, Startup } from '../ipc/startup.js';
 import { packConfig } from '../tasks/load.js';
 import { openControlSocket } from './control-socket.js';
+import { openExecutor } from './executor.js';
 import { installationWarnings } from './installation.js';
 import { openListeners } from './listeners.js';
-import { nodePrograms } from './programs.js';
+import { BUILD, nodePrograms } from './programs.js';
 
 /** How long a start waits for a tool that writes the audit log. */
 const TOOL_PATIENCE_MS = 30_000;
@@ -71,7 +72,9 @@ export async function prepareStart(
     opened.push(replayCache);
     const loaded = await packConfig(config);
     const warnings = (await installationWarnings(script)).map(warning);
-    const notes: LogNote[] = [];
+    const { executor, warning: slow } = openExecutor();
+    opened.push(...executor.held);
+    const notes: LogNote[] = slow === undefined ? [] : [warning(slow)];
     const control = await controlSocket(config, controlled, notes);
     const endpoints = calls.map(({ host, port }) => ({ host, port }));
     for (const probe of probes) notes.push(['user', `metrics on ${formatEndpoint(probe)}`]);
@@ -81,6 +84,8 @@ export async function prepareStart(
     const startup = {
       source,
       programs: nodePrograms(config),
+      executor,
+      build: BUILD,
       listeners,
       gateways: config.arcd.gateways,
       gatewayIds: config.gatewayIds,

@@ -1,11 +1,14 @@
 import { join, resolve } from 'node:path';
 import type { LoadedConfig } from '../../config/load.js';
 import { REPLAY_CACHE_FD } from '../ipc/descriptors.js';
-import type { NodeProgram, Startup } from '../ipc/startup.js';
+import type { Build, NodeProgram, Startup } from '../ipc/startup.js';
 import { RESOLVER_THREADS } from '../resolver/threads.js';
 
 /** The same in all bundles of one build, and in no other. */
 declare const BUILD_ID: string;
+
+// This code runs from a bundle in dist/.
+export const BUILD: Build = { id: BUILD_ID, file: join(__dirname, 'build-id') };
 
 /** For glibc's malloc. Otherwise it returns each freed buffer to the kernel, and a transfer pays for every page anew. */
 const KEEP_FREED_MEMORY = {
@@ -34,10 +37,10 @@ function variablesLike(pattern: RegExp): Record<string, string> {
 /** The command line and environment of each of the daemon's own Node programs. They inherit nothing else. */
 export function nodePrograms({ authenticatorIds }: LoadedConfig): Startup['programs'] {
   const program = (name: string, variables: Record<string, string> = {}, ...args: string[]): NodeProgram => ({
-    // This code runs from a bundle in dist/.
     argv: [process.execPath, join(__dirname, `${name}.js`), ...args],
     // io_uring would keep root's rights across a change of user.
-    env: Object.entries({ ...variables, LANG: 'C.UTF-8', UV_USE_IO_URING: '0' }),
+    env: Object.entries({ ...variables, LANG: 'C.UTF-8', UV_USE_IO_URING: '0', ARCXD_BUILD: BUILD.id }),
+    build: BUILD,
   });
   // A gateway needs Kerberos for ARCv2's encryption, and PAM for modules such as pam_krb5.
   const kerberos = kerberosVariables(process.env);
@@ -60,6 +63,6 @@ export function nodePrograms({ authenticatorIds }: LoadedConfig): Startup['progr
     runner: program('runner'),
     files: program('files'),
     pam: program('pam', kerberos),
-    task: program('task', inherited, BUILD_ID),
+    task: program('task', inherited, BUILD.id),
   };
 }

@@ -12,6 +12,8 @@ import { expiryOf } from '../../pki/certificates.js';
 import { refusal } from '../../policy/decide.js';
 import type { Outline, Rule } from '../../policy/rule.js';
 import { isKerberos } from '../../sasl/mechanism.js';
+import { isRoot } from '../../system/identity.js';
+import { findGroup } from '../../system/users.js';
 import { formatProblem } from '../../text/ini.js';
 import type { GatewaySettings } from '../ipc/gateway-messages.js';
 import type { LoginSettings, PoolSettings, ServerSettings, SharedFile } from '../ipc/settings.js';
@@ -159,6 +161,10 @@ function defectRefusals({ limits }: LoadedConfig): ServerSettings['defects'] {
   };
 }
 
+async function terminalGroup(): Promise<number | undefined> {
+  return isRoot() ? (await findGroup('tty').catch(() => undefined))?.gid : undefined;
+}
+
 /** Gives each of the daemon's processes its part of a config. `before` is what a reload replaces. */
 export async function serverSettings(config: LoadedConfig, before?: ServerSettings): Promise<ServerSettings> {
   const { arcd, logging, audit, recording, limits, digest } = config;
@@ -177,6 +183,7 @@ export async function serverSettings(config: LoadedConfig, before?: ServerSettin
     needsResolver:
       config.names.rules.some(({ user, group }) => (user ?? group) !== undefined) ||
       config.aclEntries.some(({ kind }) => kind === 'unix'),
+    terminals: config.names.rules.some(({ tty }) => tty) ? { group: await terminalGroup() } : undefined,
     defects: defectRefusals(config),
     spares: poolSettings(config),
     gateway: gatewaySettings(config),

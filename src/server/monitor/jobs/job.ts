@@ -7,7 +7,7 @@ import { isEnding, type Signal, statusAfter } from '../../../protocol/signals.js
 import { STDERR, STDIN, STDOUT } from '../../../protocol/streams.js';
 import type { WaitStatus } from '../../../system/spawn.js';
 import type { Fields } from '../../../text/fields.js';
-import type { Drained } from '../../ipc/gateway-messages.js';
+import type { Drained, Started } from '../../ipc/gateway-messages.js';
 import type { Startup } from '../../ipc/startup.js';
 import type { UnfinishedInputs } from '../../ipc/unfinished-inputs.js';
 import type { RunningConfig } from '../config/running-config.js';
@@ -25,7 +25,7 @@ const REPORT_MS = 5000;
 
 export interface JobParts {
   readonly config: () => RunningConfig;
-  readonly startup: Pick<Startup, 'gatewayIds'>;
+  readonly startup: Pick<Startup, 'executor' | 'gatewayIds'>;
   /** The jobs that have no end record yet. */
   readonly jobs: Set<Job>;
   readonly slots: Slots;
@@ -68,7 +68,7 @@ export class Job {
   private killedLate = false;
   private result: { readonly status: WaitStatus; readonly durationMs: number } | undefined;
 
-  /** `fields` are those of the start record. */
+  /** `fields` are those of the start record. `begin` or `abort` must follow. */
   constructor(
     readonly grant: Grant,
     private readonly fields: Fields,
@@ -82,11 +82,28 @@ export class Job {
     this.memoryWatch = action.kind === 'class' ? setInterval(() => this.checkMemory(), MEMORY_POLL_MS) : undefined;
     this.deadline = timeout === undefined ? undefined : setTimeout(() => this.terminate('timeout'), timeout);
     parts.jobs.add(this);
-    void child.exited.then((status) => this.leaderExited(status));
   }
 
   get running(): boolean {
     return this.result === undefined;
+  }
+
+  /** The command runs. Its gateway gets its pipes, followed by `more`. */
+  begin(started: Started, more: readonly number[]): void {
+    this.report?.({ type: 'started', ...started }, [...this.ends.values(), ...more]);
+    void this.child.exited.then((status) => this.leaderExited(status));
+  }
+
+  /** The command did not start. Lets go of it, unless the server's own signal may be the cause; says whether it has. */
+  abort(): boolean {
+    if (this.reason !== 'exit') return false;
+    this.parts.jobs.delete(this);
+    clearInterval(this.memoryWatch);
+    clearTimeout(this.deadline);
+    for (const stream of this.ends.keys()) this.closeStream(stream);
+    this.child.signal('SIGKILL');
+    this.child.release();
+    return true;
   }
 
   /** The caller has ended stdin, or has stopped reading an output. */
@@ -194,8 +211,7 @@ export class Job {
 
   private discardOutputs(): void {
     const { startup, log } = this.parts;
-    for (const fd of [this.take(STDOUT), this.take(STDERR)])
-      if (fd !== undefined) discardOutput(fd, startup.gatewayIds, log);
+    for (const fd of [this.take(STDOUT), this.take(STDERR)]) if (fd !== undefined) discardOutput(fd, startup, log);
   }
 
   private take(stream: number): number | undefined {

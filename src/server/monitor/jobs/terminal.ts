@@ -1,20 +1,21 @@
-import { closeSync, fchmodSync } from 'node:fs';
+import { closeSync, fchmodSync, fchownSync } from 'node:fs';
+import type { Plan } from '../../../policy/decision.js';
 import type { TerminalSize } from '../../../protocol/command.js';
 import { closeAll, duplicate } from '../../../system/descriptors.js';
-import type { Ids } from '../../../system/identity.js';
 import { openTerminal } from '../../../system/terminal.js';
-import { handOver, type Piped, type Start } from '../processes/pipes.js';
+import type { ServerSettings } from '../../ipc/settings.js';
+import { type Piped, type Start, withPipes } from '../processes/pipes.js';
 
 /**
  * As `withPipes`, with a terminal. The new session's leader opens it by name, which makes it its controlling one.
- * The two ends, for input and for output, are both the terminal's master.
+ * The two ends, for input and for output, are both the terminal's master. An id of -1 stays as the kernel has set it.
  */
-export function withTerminal(size: TerminalSize, ids: Ids | undefined, start: Start): Piped {
+function withTerminal(size: TerminalSize, uid: number, gid: number, start: Start): Piped {
   const { master, slave, path } = openTerminal(size);
   const ends = [master];
   try {
     ends.push(duplicate(master));
-    handOver([slave], ids);
+    fchownSync(slave, uid, gid);
     fchmodSync(slave, 0o600);
     const child = start([path, path, path]);
     // Held, so that a program which closes its descriptors and reopens /dev/tty does not seem to have ended.
@@ -24,4 +25,9 @@ export function withTerminal(size: TerminalSize, ids: Ids | undefined, start: St
     closeAll([...ends, slave]);
     throw error;
   }
+}
+
+/** Starts a plan's process on its terminal, or on pipes. */
+export function connect({ tty, runAs: { ids } }: Plan, { terminals }: ServerSettings, start: Start): Piped {
+  return tty ? withTerminal(tty, ids?.uid ?? -1, terminals?.group ?? -1, start) : withPipes(ids, start);
 }

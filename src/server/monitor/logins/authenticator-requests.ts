@@ -106,13 +106,13 @@ export class AuthenticatorRequests {
 
   /** Starts a short-lived process, and gives a socket to it. So no password and no key passes through the monitor. */
   private connect(kind: 'pam' | 'files', subject: string | undefined, ...more: string[]): Promise<{ fd?: number }> {
-    const { argv, env } = this.parts.startup.programs[kind];
+    const program = this.parts.startup.programs[kind];
     return new Promise((resolve, reject) => {
       if (subject === undefined) throw new Error(NOT_OWN);
       if (this.turns[kind].load >= MOST_ASKED) throw new Error('too many such requests wait');
       const run = async (): Promise<void> => {
         const { child, ends } = withSockets(['stream'], (far) =>
-          startChild({ argv: [...argv, subject, ...more], env, descriptors: [...far, ...far, ...far] }),
+          startChild({ ...program, argv: [...program.argv, subject, ...more], descriptors: [...far, ...far, ...far] }),
         );
         resolve({ fd: ends[0] });
         const timer = setTimeout(() => child.signal('SIGKILL'), PATIENCE_MS[kind]).unref();

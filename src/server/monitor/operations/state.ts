@@ -6,12 +6,13 @@ import type { Startup } from '../../ipc/startup.js';
 import type { Reloads } from '../config/reloads.js';
 import type { RunningConfig } from '../config/running-config.js';
 import type { Authenticator } from '../logins/authenticator.js';
+import { whyReplaced } from '../processes/installation.js';
 import type { Asked } from '../requests/stages.js';
 import type { LiveParts } from './live.js';
 import { BUCKETS, type Totals } from './totals.js';
 
 export interface StateParts extends LiveParts {
-  readonly startup: Pick<Startup, 'version' | 'listening' | 'audit' | 'started'>;
+  readonly startup: Pick<Startup, 'version' | 'listening' | 'audit' | 'started' | 'build' | 'executor'>;
   readonly config: () => RunningConfig;
   readonly authenticator: Authenticator;
   readonly reloads: Reloads;
@@ -19,10 +20,10 @@ export interface StateParts extends LiveParts {
   readonly stopping: AbortSignal;
 }
 
-/** Why the daemon could run no command now, if it could not. */
-async function healthProblem({ stopping, auditor, authenticator }: StateParts): Promise<string | undefined> {
+/** Why the daemon could not run every command now, if it could not. */
+async function healthProblem({ stopping, auditor, authenticator, startup }: StateParts): Promise<string | undefined> {
   if (stopping.aborted) return 'shutting down';
-  return auditor.failing ? 'the audit log cannot be written' : authenticator.problem();
+  return auditor.failing ? 'the audit log cannot be written' : (whyReplaced(startup.build) ?? authenticator.problem());
 }
 
 function readings({ totals, auditor, reloads, startup, sessions, jobs, approvals }: StateParts): Readings {
@@ -40,6 +41,7 @@ export async function status({ by }: Asked, parts: StateParts): Promise<Outcome>
   const text = jsonLine({
     state: (await healthProblem(parts)) ?? 'serving',
     version: startup.version,
+    executor: startup.executor.kind,
     pid: process.pid,
     started: formatMoment(startup.started),
     loaded: formatMoment(reloads.loaded),

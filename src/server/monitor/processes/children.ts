@@ -1,10 +1,14 @@
 import { peekStatus, type Program, reap, spawnProgram, type WaitStatus } from '../../../system/spawn.js';
 import { codeOf } from '../../../text/failure.js';
+import type { NodeProgram } from '../../ipc/startup.js';
+import { requireInstalled } from './installation.js';
 
 /** A process that the monitor started, as the leader of its own process group. */
 export interface Child {
   readonly pid: number;
   readonly exited: Promise<WaitStatus>;
+  /** Settles once its program or class runs, or else with why that never will. */
+  readonly failure: Promise<Error | undefined>;
   /** Signals the whole group. Until `release`, the group's id cannot pass to anyone else. */
   signal(signal: NodeJS.Signals): void;
   /** Gives up the right to signal. The process is reaped once it has ended. */
@@ -22,7 +26,8 @@ function collect(): void {
   }
 }
 
-export function startChild(program: Program): Child {
+export function startChild(program: Program & Pick<NodeProgram, 'build'>): Child {
+  requireInstalled(program.build);
   if (!process.listeners('SIGCHLD').includes(collect)) process.on('SIGCHLD', collect);
   const pid = spawnProgram(program);
   const exited = new Promise<WaitStatus>((resolve) => running.set(pid, resolve));
@@ -30,6 +35,7 @@ export function startChild(program: Program): Child {
   return {
     pid,
     exited,
+    failure: Promise.resolve(undefined),
     signal(signal): void {
       try {
         if (!released) process.kill(-pid, signal);

@@ -34,7 +34,7 @@ function withPairs(makers: readonly (() => [near: number, far: number])[], start
 }
 
 /** Starts a process on three pipes, which then belong to `ids`. */
-export function withPipes(ids: Ids | undefined, start: Start): Piped {
+export function withPipes(ids: Ids | undefined, start: (far: number[]) => Child): Piped {
   const input = (): [number, number] => {
     const [read, write] = makePipe();
     return [write, read];

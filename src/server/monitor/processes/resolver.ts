@@ -8,7 +8,7 @@ import { Service, type ServiceOptions } from './service.js';
 
 const MEMBERSHIP = v.union([v.boolean(), v.literal('otherwise')]);
 const IDS = v.strictObject({ uid: COUNT, gid: COUNT, groups: v.array(COUNT) });
-const RUN_AS = v.strictObject({ name: v.string(), home: v.string(), ids: v.optional(IDS) });
+const RUN_AS = v.strictObject({ name: v.string(), home: v.string(), shell: v.string(), ids: v.optional(IDS) });
 
 /** The process that asks the name service, which may be slow. */
 export class Resolver {

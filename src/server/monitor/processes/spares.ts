@@ -1,15 +1,14 @@
 import type { Log } from '../../../log/log.js';
 import { causeOf } from '../../../text/failure.js';
 import type { PoolSettings } from '../../ipc/settings.js';
-import type { NodeProgram } from '../../ipc/startup.js';
 import { withPipes } from './pipes.js';
-import { discard, type Runner, startRunner } from './runner.js';
+import { Runner, type RunnerStartup } from './runner.js';
 
 const SHRINK_MS = 60_000;
 const RETRY_MS = 1000;
 export const NO_SPARES: PoolSettings = { least: 0, most: 0, loadsFiles: false };
 
-/** The warm runners. Each is used once. The pool grows while calls follow each other closely, and shrinks again. */
+/** The warm runners that have served nobody yet. The pool grows while calls follow each other closely, and shrinks again. */
 export class Spares {
   private readonly idle = new Set<Runner>();
   private settings = NO_SPARES;
@@ -18,7 +17,7 @@ export class Spares {
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
-    readonly program: NodeProgram,
+    private readonly startup: RunnerStartup,
     private readonly log: Log,
   ) {}
 
@@ -41,7 +40,7 @@ export class Spares {
   }
 
   private fresh(): Runner {
-    const runner = startRunner(this.program, (start) => withPipes(undefined, start));
+    const runner = new Runner(this.startup, (start) => withPipes(undefined, start));
     if (this.settings.loadsFiles) runner.link.send({ type: 'prepare' });
     return runner;
   }
@@ -76,6 +75,6 @@ export class Spares {
 
   private retire(runner: Runner): void {
     this.idle.delete(runner);
-    discard(runner);
+    runner.discard();
   }
 }

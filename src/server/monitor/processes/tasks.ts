@@ -31,7 +31,9 @@ export class Tasks {
 
   private async runNow(order: TaskOrder, packed: readonly Buffer[]): Promise<Buffer> {
     if (this.stopped) throw new ArcError('USAGE', 'the server is shutting down');
-    const { child, ends } = withPipes(undefined, (descriptors) => startChild({ ...this.program, descriptors }));
+    // Pending records have a version, so any build can read them.
+    const program = { ...this.program, ...(order.task.type === 'pending' && { build: undefined }) };
+    const { child, ends } = withPipes(undefined, (descriptors) => startChild({ ...program, descriptors }));
     this.running.add(child);
     const [stdin, ...outputs] = ends.map((fd, index) => new Socket({ fd, readable: index > 0, writable: index === 0 }));
     for (const part of [`${JSON.stringify(order)}\n`, ...packed]) stdin?.write(part);

@@ -50,7 +50,7 @@ export type Approvals = Map<string, Waiting>;
 
 /** Answers a request of a running class. */
 export type ServeClass = (
-  request: Exclude<FromRunner, { type: 'log' }>,
+  request: Exclude<FromRunner, { type: 'log' | 'started' | 'done' }>,
 ) => Promise<Extract<ToRunner, { type: 'reply' }>['value']>;
 
 /** An operation that is asked for: by a delegate; or, without `by`, by the daemon's own user on the control socket. */

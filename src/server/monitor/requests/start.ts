@@ -5,16 +5,16 @@ import { causeOf, codeOf } from '../../../text/failure.js';
 import type { Fields } from '../../../text/fields.js';
 import { quoted } from '../../../text/printable.js';
 import { Job, type JobParts } from '../jobs/job.js';
+import type { LaunchParts } from '../jobs/launch-class.js';
 import { launch } from '../jobs/launch.js';
 import { RecordingFile } from '../jobs/recording-file.js';
-import type { Spares } from '../processes/spares.js';
 import { UNRECORDED } from './refusals.js';
 import type { Grant, Report, ServeClass } from './stages.js';
 
 const REFUSED_STATUS = 126;
 
-export interface StartParts extends JobParts {
-  readonly spares: Spares;
+export interface StartParts extends JobParts, LaunchParts {
+  readonly startup: JobParts['startup'] & LaunchParts['startup'];
 }
 
 /** The call's side of a start. */
@@ -39,7 +39,7 @@ function startOnlyFields({ plan, request: { env, reason } }: Grant, approver: Ca
 
 /**
  * Opens the recording, writes the start record, and launches, in that order. Gives a refusal if nothing is on record
- * yet, and undefined if the launch failed, of which both the audit log and the caller have then been told.
+ * yet. A launch can fail at once, which gives undefined, or later; both the audit log and the caller are then told.
  */
 export async function startOnRecord(
   grant: Grant,
@@ -69,27 +69,37 @@ export async function startOnRecord(
     run_as: plan.runAs.name,
     ...(file && { recording: file.path }),
   };
-  let job: Job | undefined;
-  try {
-    if (!auditor.require('start', { ...fields, ...bounded(startOnlyFields(grant, approver)) })) return UNRECORDED;
-    grant.slot.running = plan.rule.name;
-    const late = (await auditor.synced()) ? interruption() : UNRECORDED;
-    if (late) throw new Error(late.message);
-    const piped = launch(grant, serve, parts);
-    job = new Job(grant, fields, piped, report, parts);
-    const order = file && { ...recording, argv: shown, user: caller.user, input: plan.rule.record_input };
-    const descriptors = file ? [...piped.ends, file.fd] : piped.ends;
-    report({ type: 'started', request: id, input: plan.input, recording: order }, descriptors);
-  } catch (error) {
+  if (!auditor.require('start', { ...fields, ...bounded(startOnlyFields(grant, approver)) })) {
+    file?.release(false);
+    return UNRECORDED;
+  }
+  const fail = (error: unknown): undefined => {
     const detail = causeOf(error);
+    file?.release(false);
     slots.delete(id);
     log.write('error', `cannot start ${name}: ${detail}`);
     const outcome = { status: REFUSED_STATUS, signal: null, reason: 'launch_failed', detail };
     auditor.report('end', { ...fields, recording: undefined, ...outcome });
     const code = codeOf(error) === 'E2BIG' ? 'limit' : 'unavailable';
     report({ type: 'refused', code, message: `the server cannot start ${name}: ${detail}` });
-  } finally {
-    file?.release(job !== undefined);
+  };
+  grant.slot.running = plan.rule.name;
+  const onDisk = await auditor.synced();
+  const check = (): void => {
+    const late = onDisk ? interruption() : UNRECORDED;
+    if (late) throw new Error(late.message);
+  };
+  try {
+    const piped = await launch(grant, serve, check, parts);
+    const job = new Job(grant, fields, piped, report, parts);
+    const order = file && { ...recording, argv: shown, user: caller.user, input: plan.rule.record_input };
+    void piped.child.failure.then((error) => {
+      if (error && job.abort()) return fail(error);
+      job.begin({ request: id, input: plan.input, recording: order }, file ? [file.fd] : []);
+      file?.release(true);
+    });
+    return job;
+  } catch (error) {
+    return fail(error);
   }
-  return job;
 }

@@ -6,7 +6,7 @@ import { type GatewayParts, GatewaySessions } from './gateway-sessions.js';
 const QUIT_MS = 2000;
 
 export interface GatewaysParts extends GatewayParts {
-  readonly startup: Pick<Startup, 'programs' | 'listeners' | 'gatewayIds'>;
+  readonly startup: GatewayParts['startup'] & Pick<Startup, 'listeners'>;
   readonly gateways: Map<number, Service>;
 }
 

@@ -1,7 +1,8 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { COMMAND_KEYS, SETTING_KEYS } from '../../../../src/config/keys.js';
+import { COMMAND_KEYS } from '../../../../src/config/command-keys.js';
+import { SETTING_KEYS } from '../../../../src/config/keys.js';
 import { tempFolder } from '../../../support/cleanup.js';
 import { readPage } from '../../../support/docs.js';
 import { freePort } from '../../../support/kdc.js';

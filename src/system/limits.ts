@@ -1,0 +1,51 @@
+import { causeOf } from '../text/failure.js';
+import { checked, foreign, systemError } from './libc.js';
+
+const RLIMIT_CPU = 0;
+const RLIMIT_FSIZE = 1;
+const RLIMIT_DATA = 2;
+const RLIMIT_CORE = 4;
+const RLIMIT_NPROC = 6;
+const RLIMIT_NOFILE = 7;
+const FD_SETSIZE = 1024;
+
+const RESOURCES = {
+  nofile: RLIMIT_NOFILE,
+  nproc: RLIMIT_NPROC,
+  memory: RLIMIT_DATA,
+  cpu: RLIMIT_CPU,
+  fsize: RLIMIT_FSIZE,
+  core: RLIMIT_CORE,
+};
+
+export type LimitName = keyof typeof RESOURCES;
+/** A count, bytes or seconds. */
+export type Limit = readonly [name: LimitName, most: number];
+
+const getrlimit = foreign<(resource: number, limit: BigUint64Array) => number>('int getrlimit(int, void *)');
+const setrlimit = foreign<(resource: number, limit: BigUint64Array) => number>('int setrlimit(int, void *)');
+const pair = new BigUint64Array(2);
+
+export function isLimitName(name: string): name is LimitName {
+  return Object.hasOwn(RESOURCES, name);
+}
+
+export function hardLimit(name: LimitName): bigint {
+  checked('getrlimit', getrlimit(RESOURCES[name], pair));
+  return pair[1] ?? 0n;
+}
+
+export function setLimit([name, most]: Limit): void {
+  // SIGXCPU, which names the cause, then comes a second before the KILL.
+  pair.set([BigInt(most), BigInt(name === 'cpu' ? most + 1 : most)]);
+  if (setrlimit(RESOURCES[name], pair) === 0) return;
+  throw new Error(`cannot set limit.${name}, which is above the daemon's own: ${causeOf(systemError('setrlimit'))}`);
+}
+
+/** Gives this process a command's limits. Node raises its soft limit on files, but select() cannot cope with that. */
+export function setLimits(limits: readonly Limit[]): void {
+  const files = hardLimit('nofile');
+  pair.set([files < FD_SETSIZE ? files : BigInt(FD_SETSIZE), files]);
+  checked('setrlimit', setrlimit(RLIMIT_NOFILE, pair));
+  limits.forEach(setLimit);
+}

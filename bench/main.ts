@@ -4,6 +4,7 @@ import { buildRig, type Rig } from './rig/rig.js';
 import { Stage, TREE } from './rig/stage.js';
 import { audit } from './rows/audit.js';
 import { bulk, latency } from './rows/bulk.js';
+import { launch } from './rows/launch.js';
 import { crowd, library } from './rows/library.js';
 import { login } from './rows/login.js';
 import { batch, hosts, shell } from './rows/shell.js';
@@ -14,6 +15,7 @@ import { trips } from './rows/trips.js';
 const WITH_PEERS = { shell, library, crowd, bulk, latency, hosts, batch, trips };
 /** These start their own daemons, and need no sshd, remctl or KDC. */
 const ALONE = {
+  launch,
   memory,
   growth,
   'stalls-reload': reloadStalls,

@@ -1,5 +1,5 @@
 import { lstatSync, readdirSync, type Stats } from 'node:fs';
-import { kindOf, modeOf, modifiedOf, shown } from './files/describe.js';
+import { kindOf, modeOf, modifiedOf, nameOf, shown } from './files/describe.js';
 import { FileCommand } from './files/file-command.js';
 import { type Root, through } from './files/root.js';
 
@@ -17,7 +17,7 @@ export default class List extends FileCommand {
     // As bytes, because a name need not be UTF-8.
     for (const each of readdirSync(through(entry.fd), 'buffer').sort((a, b) => a.compare(b))) {
       const stats = lstatSync(Buffer.concat([Buffer.from(through(entry.fd, '')), each]), { throwIfNoEntry: false });
-      if (stats) this.stdout.write(line(each.toString(), stats));
+      if (stats) this.stdout.write(line(nameOf(each), stats));
     }
   }
 }

@@ -11,7 +11,8 @@ export const RULES = Object.entries({
   up: '/bin/dd of=/dev/null bs=1M status=none',
 })
   .map(([name, run]) => `[command ${name}]\nrun = ${run}\nallow = alice\n`)
-  .join('');
+  .join('')
+  .concat('[command once]\nclass = Arc::Command::Whoami\nreuse = no\nallow = alice\n');
 
 /** The three servers, and how to reach each. */
 export interface Rig {

@@ -43,7 +43,7 @@ export async function crowd(rig: Rig): Promise<void> {
   const rate = await interleave(5, '/s', {
     remctl: netRemctl(rig, 'crowd', 100),
     arcx: () => crowdRate(clients, 'true', 100),
-    'arcx, a class, with the pool dry': () => crowdRate(clients, 'whoami', 4),
+    'arcx, a class that is used once, with the pool dry': () => crowdRate(clients, 'once', 4),
     'empty Node scripts, 32 at once': async () =>
       128_000 / (await rig.stage.timeShell(`seq 128 | xargs -P 32 -n 1 node ${rig.stage.write('empty.js', '')}`)),
   });

@@ -1,4 +1,17 @@
+import { isUtf8 } from 'node:buffer';
 import type { Stats } from 'node:fs';
+
+/** A name's bytes as text. Each byte that is no UTF-8 becomes a lone surrogate, as in PEP 383, so no two names are alike. */
+export function nameOf(bytes: Buffer): string {
+  if (isUtf8(bytes)) return bytes.toString();
+  let name = '';
+  for (let at = 0; at < bytes.length;) {
+    const length = [1, 2, 3, 4].find((each) => isUtf8(bytes.subarray(at, at + each)));
+    name += length ? bytes.toString('utf8', at, at + length) : String.fromCharCode(0xdc00 + bytes.readUInt8(at));
+    at += length ?? 1;
+  }
+  return name;
+}
 
 /** A file's name on one line: as it is, or as a JSON string if it could be misread or steer a terminal. */
 export function shown(name: string): string {

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { closeSync, constants, fstatSync, mkdirSync, openSync, readlinkSync, realpathSync, type Stats } from 'node:fs';
 import { basename } from 'node:path';
 
@@ -72,7 +73,7 @@ export class Root {
       const entry = this.find(current(), name, makeFolders, last);
       if (entry?.stats.isSymbolicLink() && !(last && keepLink)) {
         if (++links > MOST_LINKS) throw new Error('too many links');
-        const target = readlinkSync(through(current(), name));
+        const target = targetOf(through(current(), name));
         if (target.startsWith('/')) folders = [];
         ahead.unshift(...this.inside(target));
       } else if (entry && !entry.stats.isDirectory() && (!last || path.endsWith('/')))
@@ -148,6 +149,13 @@ export class Root {
 
 export function targetExists(): Error {
   return new Error('the target exists already; remove it first');
+}
+
+/** Decoded with losses, it would lead to another file. */
+function targetOf(link: string): string {
+  const bytes = readlinkSync(link, 'buffer');
+  if (!isUtf8(bytes)) throw new Error('it leads through a link whose target is not UTF-8');
+  return bytes.toString();
 }
 
 function outside(): Error {

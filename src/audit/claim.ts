@@ -1,8 +1,10 @@
 import { closeSync, constants, ftruncateSync, readFileSync, writeSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
 import { ArcError } from '../errors.js';
+import { logPlace } from '../files/log-place.js';
 import { causeOf } from '../text/failure.js';
 import type { ClaimedLog } from './events.js';
-import { formatHead } from './head.js';
+import { formatHead, headPath } from './head.js';
 import { lockHead, openOwn } from './log-file.js';
 import { ORIGIN, parseHead } from './parse.js';
 import { hasLog } from './reader.js';
@@ -15,16 +17,18 @@ export async function claimLog(path: string): Promise<ClaimedLog | undefined> {
   try {
     head = lockHead(path);
     if (head === undefined) return undefined;
+    // Nothing that is read by this path can have been put there by another user.
+    const safe = `${dirname(logPlace(headPath(path)))}/${basename(path)}`;
     const known = parseHead(readFileSync(head, 'utf8'));
-    const headLost = known === undefined && hasLog(path);
+    const headLost = known === undefined && hasLog(safe);
     // No log is ever made before its head, so one without a head has lost it.
     if (known === undefined) ftruncateSync(head);
     if (known === undefined && !headLost) writeSync(head, formatHead(ORIGIN), 0);
     closeSync(openOwn(path, constants.O_APPEND));
-    const { last, torn } = await resumePoint(path, known);
+    const { last, torn } = await resumePoint(safe, known);
     // A crash can come between a record and the head that names it.
     const from = known?.open ?? (known ?? last).seq + 1;
-    const starts = from <= last.seq ? await unfinishedStarts(path, from) : [];
+    const starts = from <= last.seq ? await unfinishedStarts(safe, from) : [];
     const orphans = starts.map((start) => ({ seq: Number(start.seq), end: unknownEnd(start) }));
     const config = known?.config;
     // A new head would hide the loss, so it is written only with the record of that.

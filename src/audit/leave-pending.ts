@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { closeSync, constants, mkdirSync, openSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { closeSync, constants, openSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { replaceFile } from '../files/atomic.js';
-import { requireRootOnly } from '../files/ownership.js';
+import { logPlace, makeLogFolder } from '../files/log-place.js';
 import { tryLock } from '../system/descriptors.js';
 import type { AuditEvent } from './events.js';
 import { pendingFolder } from './pending.js';
@@ -12,9 +12,7 @@ const RETRY_MS = 10;
 
 function makeFolder(log: string): string {
   const folder = pendingFolder(log);
-  requireRootOnly(dirname(log));
-  mkdirSync(folder, { recursive: true, mode: 0o700 });
-  requireRootOnly(folder);
+  makeLogFolder(folder);
   return folder;
 }
 
@@ -22,7 +20,7 @@ function makeFolder(log: string): string {
 export function leavePending(log: string, event: AuditEvent): string {
   const change = randomUUID();
   const file = join(makeFolder(log), `${Date.now()}-${change}.json`);
-  replaceFile(file, `${JSON.stringify({ version: 1, record: { ...event, change } })}\n`);
+  replaceFile(logPlace(file), `${JSON.stringify({ version: 1, record: { ...event, change } })}\n`);
   return file;
 }
 
@@ -34,7 +32,7 @@ export function leavePending(log: string, event: AuditEvent): string {
 export async function inTurn<Result>(log: string, patienceMs: number, work: () => Promise<Result>): Promise<Result> {
   let fd: number;
   try {
-    fd = openSync(makeFolder(log), constants.O_RDONLY | constants.O_DIRECTORY);
+    fd = openSync(logPlace(makeFolder(log)), constants.O_RDONLY | constants.O_DIRECTORY);
   } catch {
     return work();
   }

@@ -1,6 +1,6 @@
 import { closeSync, constants, fstatSync, lstatSync, openSync, readdirSync, readSync, statfsSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { requireRootOnly } from '../files/ownership.js';
+import { logPlace } from '../files/log-place.js';
 import { tryLock } from '../system/descriptors.js';
 import { headPath } from './head.js';
 
@@ -9,10 +9,11 @@ const { O_RDWR, O_CREAT, O_APPEND, O_NONBLOCK } = constants;
 const KEPT_ROOM = 64 * 1024 * 1024;
 
 export function openOwn(path: string, flags: number): number {
-  const fd = openSync(path, O_RDWR | O_CREAT | O_NONBLOCK | flags, 0o600);
+  const fd = openSync(logPlace(path), O_RDWR | O_CREAT | O_NONBLOCK | flags, 0o600);
   try {
     if (!fstatSync(fd).isFile()) throw new Error(`${path} is not a regular file`);
-    requireRootOnly(path);
+    // Again, since a link that led nowhere before leads to this file now.
+    logPlace(path);
     return fd;
   } catch (error) {
     closeSync(fd);

@@ -1,6 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import { logPlace } from '../files/log-place.js';
 import { causeOf } from '../text/failure.js';
 import type { AuditEvent, PendingEntry } from './events.js';
 
@@ -38,7 +39,12 @@ export class PendingRecords {
     for (const { file, record, problem } of await this.read()) {
       if (this.stuck.has(file)) continue;
       if (record) await write(record);
-      const cause = problem ?? (await rm(file).then(() => undefined, causeOf));
+      const cause =
+        problem ??
+        (await Promise.resolve(file)
+          .then(logPlace)
+          .then(rm)
+          .then(() => undefined, causeOf));
       if (cause === undefined) continue;
       this.stuck.add(file);
       this.complain(`cannot take audit records from ${file}: ${cause}`);

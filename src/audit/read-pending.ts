@@ -18,7 +18,10 @@ const PENDING_FILE = v.strictObject({
 
 function readRecord(file: string): PendingEntry {
   try {
-    const parsed = v.safeParse(PENDING_FILE, parseFields(readTrusted(file, { limit: 1024 * 1024 }).toString()));
+    const parsed = v.safeParse(
+      PENDING_FILE,
+      parseFields(readTrusted(file, { limit: 1024 * 1024, besideLog: true }).toString()),
+    );
     if (!parsed.success) throw new Error('it is damaged, or only a newer arcxd can read it');
     return { file, record: parsed.output.record };
   } catch (error) {

@@ -1,5 +1,5 @@
 import { DEFAULT_OFFER } from '../sasl/mechanism.js';
-import { parseEndpoint, parsePort } from '../text/address.js';
+import { parsePort } from '../text/address.js';
 import { parseNetwork } from '../text/parse-network.js';
 import type { Place } from '../text/place.js';
 import { parseDuration } from '../text/quantity.js';
@@ -36,9 +36,9 @@ export const SETTING_KEYS = {
   },
   arcd: {
     host: key(
-      value.list((text) => parseEndpoint(text, 0)),
+      value.list(value.listenAddress),
       '127.0.0.1',
-      'Addresses or names to listen on, each with an optional `:port`. `0` is every address. Needs a restart.',
+      'Addresses or names to listen on, each with an optional `:port`. `0` is every address. A link-local address needs its interface, as in `[fe80::1%eth0]`. Needs a restart.',
     ),
     port: key(
       value.list((text) => parsePort(text, 0)),

@@ -1,7 +1,7 @@
-import { statSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
+import { existsSync, statSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
 import { openStores, type Stores } from '../accounts/stores.js';
-import { requireRootOnlyPlace } from '../files/ownership.js';
+import { logPlace } from '../files/log-place.js';
 import { VanishedFile } from '../files/stored.js';
 import { checkCode } from '../policy/programs.js';
 import type { AclEntry, Rule } from '../policy/rule.js';
@@ -63,11 +63,11 @@ class HostCheck {
     });
   }
 
-  /** A file that the daemon writes, and makes if it is missing. */
-  written(path: string, at: Place): Promise<void> {
+  /** A file that the daemon writes, and makes if it is missing; or, with the `name` of a file in it, such a folder. */
+  written(path: string, at: Place, name = ''): Promise<void> {
     return this.once(`file ${path}`, at, `cannot use ${path}`, () => {
       statSync(dirname(path));
-      requireRootOnlyPlace(path);
+      logPlace(existsSync(path) ? join(path, name) : path);
     });
   }
 }
@@ -101,7 +101,8 @@ export async function checkConfig(config: Config, problems: Problem[]): Promise<
   await host.written(config.audit.file, config.placeOf('audit', 'file'));
 
   const { folder, recipients } = config.recording;
-  if (config.names.rules.some((rule) => rule.record)) await host.written(folder, config.placeOf('recording', 'folder'));
+  if (config.names.rules.some((rule) => rule.record))
+    await host.written(folder, config.placeOf('recording', 'folder'), 'new.cast');
   if (recipients)
     await host.once('age', config.placeOf('recording', 'recipients'), 'recipients', () => encrypterFor(recipients));
 

@@ -96,9 +96,19 @@ export function paragraph(longest: number): (given: string) => string {
   };
 }
 
+/** As `parseEndpoint`, but refuses an address on which no host could listen. */
+export function listenAddress(text: string): ReturnType<typeof parseEndpoint> {
+  const endpoint = parseEndpoint(text, 0);
+  if (/^fe[89ab][\da-f]:[^%]*$/i.test(endpoint.host))
+    throw new TextError(`${quoted(text)} is link-local, and so needs its interface, as in [fe80::1%eth0]`);
+  if (/^(?:ff[\da-f]{2}:|2(?:2[4-9]|3\d)(?:\.\d+){3}$)/i.test(endpoint.host))
+    throw new TextError(`${quoted(text)} is a multicast address, which takes no connections`);
+  return endpoint;
+}
+
 /** An address and a port, or a port alone, which is then on loopback. */
 export function localEndpoint(given: string): Endpoint {
-  const { host, port } = parseEndpoint(/^:?\d+$/.test(given) ? `127.0.0.1:${given.replace(':', '')}` : given, 0);
+  const { host, port } = listenAddress(/^:?\d+$/.test(given) ? `127.0.0.1:${given.replace(':', '')}` : given);
   if (port === undefined) throw new TextError(`expected a port or ADDRESS:PORT, but found ${quoted(given)}`);
   return { host, port };
 }

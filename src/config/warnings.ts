@@ -11,6 +11,8 @@ import { aclWarnings, whyNoOneIsAllowed } from './warnings/acls.js';
 import { clientCaWarnings } from './warnings/client-ca.js';
 import { divertedRequests } from './warnings/diverted-requests.js';
 import { exposedSecrets } from './warnings/exposed-secrets.js';
+import { listenerWarnings } from './warnings/listeners.js';
+import { programFileWarning } from './warnings/program-file.js';
 import { programWarnings } from './warnings/program.js';
 
 function whyNobody(rule: Rule, config: LoadedConfig): string | undefined {
@@ -25,6 +27,15 @@ function whyNobody(rule: Rule, config: LoadedConfig): string | undefined {
 
 function* ruleWarnings(rule: Rule, config: LoadedConfig): Generator<Problem> {
   if (rule.action.kind === 'program') yield* programWarnings(rule, rule.action);
+  const oddFile = rule.action.kind === 'program' ? programFileWarning(rule.action.program) : undefined;
+  if (oddFile !== undefined) yield { at: rule.placeOf('run'), message: oddFile };
+  const { file } = rule.placeOf('');
+  for (const path of rule.user === undefined ? (rule.writable ?? []) : [])
+    if (`${file}/`.startsWith(`${path}/`))
+      yield {
+        at: rule.placeOf('writable'),
+        message: `${path} holds this config, so the command can rewrite its own rule`,
+      };
   const why = whyNobody(rule, config);
   if (why !== undefined) yield { at: rule.placeOf('allow'), message: `nobody may run ${quoted(rule.name)}: ${why}` };
   try {
@@ -59,6 +70,7 @@ function* ruleWarnings(rule: Rule, config: LoadedConfig): Generator<Problem> {
 export async function warningsOf(config: LoadedConfig): Promise<Problem[]> {
   const warnings = config.names.rules.flatMap((rule) => [...ruleWarnings(rule, config)]);
   warnings.push(...clientCaWarnings(config), ...expiryWarnings(config), ...legacyWarnings(config));
+  warnings.push(...listenerWarnings(config));
   for (const problem of [...divertedRequests(config.names), ...exposedSecrets(config.names)]) warnings.push(problem);
   if (config.isSet('arcd', 'accounts') && !existsSync(config.arcd.accounts)) {
     const message = `${config.arcd.accounts} does not exist, so there is no account and no lock`;

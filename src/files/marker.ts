@@ -1,4 +1,5 @@
 import { existsSync, writeFileSync } from 'node:fs';
+import { logPlace } from './log-place.js';
 
 /** Empty files that tell a stored file which has vanished from one that was never made. */
 export class Marker {
@@ -14,9 +15,9 @@ export class Marker {
   set(): void {
     for (const path of this.seen ? [] : this.paths) {
       try {
-        writeFileSync(path, '', { flag: 'wx' });
+        writeFileSync(logPlace(path), '', { flag: 'wx' });
       } catch {
-        // It is there already, or the folder is read-only.
+        // It is there already, or the folder is read-only, or is the log's and has been swapped for another.
       }
     }
     this.seen = true;

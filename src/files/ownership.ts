@@ -1,4 +1,4 @@
-import { existsSync, lstatSync, readlinkSync, type Stats } from 'node:fs';
+import { lstatSync, readlinkSync, type Stats } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { isRoot } from '../system/identity.js';
 
@@ -17,14 +17,15 @@ export function checkEntry(path: string, stats: Stats): void {
 }
 
 /**
- * As root: throws unless only root can change what the absolute `path` leads to. Each folder and link on the way
- * counts. In a sticky folder only an entry's owner can replace it, so that is fine.
+ * Throws unless only root can change what the absolute `path` leads to. Each folder and link on the way counts. In a
+ * sticky folder only an entry's owner can replace it, so that is fine. With `mayShare`, so is a folder of root's that a
+ * group can write, if no link follows; the result then is the path without links.
  */
-export function requireRootOnly(path: string): void {
-  if (!isRoot()) return;
+export function walkAsRoot(path: string, mayShare: boolean): string | undefined {
   checkEntry('/', lstatSync('/'));
   const ahead = path.split('/');
   let folder = '/';
+  let shared: string | undefined;
   let links = 0;
 
   for (let name = ahead.shift(); name !== undefined; name = ahead.shift()) {
@@ -32,19 +33,23 @@ export function requireRootOnly(path: string): void {
     const entry = name === '..' ? dirname(folder) : join(folder, name);
     const stats = lstatSync(entry);
     if (!stats.isSymbolicLink()) {
-      checkEntry(entry, stats);
+      const forGroup = stats.isDirectory() && stats.uid === 0 && (stats.mode & (STICKY | 0o022)) === 0o020;
+      if (mayShare && forGroup) shared = entry;
+      else checkEntry(entry, stats);
       folder = entry;
       continue;
     }
+    if (shared !== undefined) throw new Error(`${entry} is a link below ${shared}, which a group can write`);
     if (writableByOthers(lstatSync(folder))) checkEntry(entry, stats);
     if (++links > MOST_LINKS) throw new Error(`${path} leads through too many links`);
     const target = readlinkSync(entry);
     ahead.unshift(...target.split('/'));
     if (target.startsWith('/')) folder = '/';
   }
+  return shared && folder;
 }
 
-/** The same for a file that the daemon writes, and makes if it is missing. */
-export function requireRootOnlyPlace(path: string): void {
-  requireRootOnly(existsSync(path) ? path : dirname(path));
+/** As root: throws unless only root can change what the absolute `path` leads to. */
+export function requireRootOnly(path: string): void {
+  if (isRoot()) walkAsRoot(path, false);
 }

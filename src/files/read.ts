@@ -1,21 +1,24 @@
 import { closeSync, constants, fstatSync, openSync, statSync } from 'node:fs';
 import { isRoot } from '../system/identity.js';
 import { causeOf } from '../text/failure.js';
+import { logPlace } from './log-place.js';
 import { requireRootOnly } from './ownership.js';
 
 export interface ReadRules {
   readonly limit: number;
   /** As root, refuse the file if others can read it. */
   readonly secret?: boolean;
+  /** It may lie where a log may. */
+  readonly besideLog?: boolean;
 }
 
 /** A file's time stamps cannot tell apart two writes that follow each other more closely than this. */
 export const STAMP_GRAIN_MS = 50;
 
 /** Opens a file on which the server's decisions rest. As root, it must be root's alone. */
-export function openTrusted(path: string, { limit, secret = false }: ReadRules): number {
-  requireRootOnly(path);
-  const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+export function openTrusted(path: string, { limit, secret = false, besideLog = false }: ReadRules): number {
+  if (!besideLog) requireRootOnly(path);
+  const fd = openSync(besideLog ? logPlace(path) : path, constants.O_RDONLY | constants.O_NONBLOCK);
   try {
     const stats = fstatSync(fd);
     if (!stats.isFile()) throw new Error('it is not a regular file');

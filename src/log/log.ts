@@ -1,6 +1,6 @@
 import { appendFileSync, closeSync, openSync } from 'node:fs';
 import pino from 'pino';
-import { requireRootOnlyPlace } from '../files/ownership.js';
+import { logPlace } from '../files/log-place.js';
 import { causeOf } from '../text/failure.js';
 import { parseFields } from '../text/fields.js';
 import { printable, printableJson } from '../text/printable.js';
@@ -87,8 +87,7 @@ export class Log {
   configure(settings: LogSettings): void {
     const path = typeof settings.destination === 'object' ? settings.destination.file : undefined;
     try {
-      if (path !== undefined) requireRootOnlyPlace(path);
-      this.useFile(path === undefined ? undefined : openSync(path, 'a', 0o600));
+      this.useFile(path === undefined ? undefined : openSync(logPlace(path), 'a', 0o600));
       this.settings = settings;
     } catch (error) {
       this.write('error', `cannot reopen the log file: ${causeOf(error)}`);

@@ -77,7 +77,7 @@ export async function newServerIdentity(
   key: string = newKey(),
 ): Promise<Identity> {
   const names = new x509.SubjectAlternativeNameExtension(
-    hosts.map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
+    hosts.map((host) => host.replace(/%.*/, '')).map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
   );
   const extensions = [...leafExtensions(x509.ExtendedKeyUsage.serverAuth), names];
   const request = {

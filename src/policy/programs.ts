@@ -1,5 +1,6 @@
 import { accessSync, constants, existsSync, statSync } from 'node:fs';
 import { requireRootOnly } from '../files/ownership.js';
+import type { Plan } from './decision.js';
 import type { Action, Rule } from './rule.js';
 
 /** Throws unless the rule's code is there, and safe from other users. Checked at each load and each launch. */
@@ -11,7 +12,7 @@ export function checkCode({ action, code: path }: Pick<Rule, 'code'> & { action:
 }
 
 /** The first program of that name in the absolute folders of a search path. */
-export function findProgram(name: string, searchPath: string): string | undefined {
+function findProgram(name: string, searchPath: string): string | undefined {
   const paths = searchPath.split(':').map((folder) => `${folder}/${name}`);
   return paths.find((path) => path.startsWith('/') && existsSync(path));
 }
@@ -19,4 +20,9 @@ export function findProgram(name: string, searchPath: string): string | undefine
 /** The path of a system program that arcxd itself runs. The daemon's PATH has no say. */
 export function systemProgram(name: 'cat' | 'false'): string {
   return findProgram(name, '/usr/bin:/bin:/run/current-system/sw/bin') ?? `/bin/${name}`;
+}
+
+/** The program that runs in the place of a plan's class, if there is one. */
+export function standInFor({ rule: { action }, env }: Plan): string | undefined {
+  return action.kind === 'class' && action.standIn ? findProgram(action.standIn, env.get('PATH') ?? '') : undefined;
 }

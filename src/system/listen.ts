@@ -21,32 +21,51 @@ const getsockopt = foreign<(fd: number, level: number, name: number, value: Int3
   'int getsockopt(int, int, int, void *, void *)',
 );
 const bind = foreign<(fd: number, address: Buffer, size: number) => number>('int bind(int, void *, uint)');
+const interfaceIndex = foreign<(name: string) => number>('uint if_nametoindex(const char *)');
 const listen = foreign<(fd: number, backlog: number) => number>('int listen(int, int)');
 const getsockname = foreign<(fd: number, address: Buffer, size: Uint32Array) => number>(
   'int getsockname(int, void *, void *)',
 );
 
-/** A listening TCP socket that no event loop watches, so this process never accepts from it. `::` takes IPv4 too. */
-export function makeListener(address: string, port: number): { fd: number; port: number } {
-  const bytes = ipaddr.parse(address).toByteArray();
+/** The number of the interface that the zone of an address names, as in `fe80::1%eth0`. Without a zone, 0. */
+function interfaceOf(address: string): number {
+  const [, zone] = address.split('%');
+  const index = zone === undefined ? 0 : interfaceIndex(zone) || (/^\d{1,9}$/.test(zone) ? Number(zone) : undefined);
+  if (index === undefined) throw new Error(`this host has no interface ${zone ?? ''}`);
+  return index;
+}
+
+function boundSocket(address: string, port: number, listens: boolean): { fd: number; port: number } {
+  const bytes = ipaddr.parse(address.replace(/%.*/, '')).toByteArray();
   const family = bytes.length === 4 ? AF_INET : AF_INET6;
   const name = Buffer.alloc(family === AF_INET ? 16 : 28);
   name.writeUInt16LE(family, 0);
   name.writeUInt16BE(port, 2);
   name.set(bytes, family === AF_INET ? 4 : 8);
+  if (family === AF_INET6) name.writeUInt32LE(interfaceOf(address), 24);
 
   const fd = checked('socket', socket(family, SOCKET_TYPES.stream | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
   try {
     checked('setsockopt', setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, Int32Array.of(1), 4));
     if (family === AF_INET6) checked('setsockopt', setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, Int32Array.of(0), 4));
     checked('bind', bind(fd, name, name.length));
-    checked('listen', listen(fd, BACKLOG));
+    if (listens) checked('listen', listen(fd, BACKLOG));
     checked('getsockname', getsockname(fd, name, Uint32Array.of(name.length)));
     return { fd, port: name.readUInt16BE(2) };
   } catch (error) {
     closeSync(fd);
     throw error;
   }
+}
+
+/** A listening TCP socket that no event loop watches, so this process never accepts from it. `::` takes IPv4 too. */
+export function makeListener(address: string, port: number): { fd: number; port: number } {
+  return boundSocket(address, port, true);
+}
+
+/** Throws unless a socket could listen on this address. */
+export function tryAddress(address: string): void {
+  closeSync(boundSocket(address, 0, false).fd);
 }
 
 /** Takes on an inherited socket, and says where it listens. Throws unless it is one that `makeListener` could have made. */

@@ -15,11 +15,16 @@ export function parsePort(text: string, lowest: 0 | 1): number {
   throw new TextError(`${quoted(text)} is not a port; expected a number from ${lowest} to 65535`);
 }
 
+/** Node's own test takes no interface with `_` in its name. */
+function isZonedIPv6(text: string): boolean {
+  return isIPv6(text.replace(/%[\w.:-]+$/, ''));
+}
+
 /** Reads `host`, `host:port`, an IPv6 address, or `[address]:port`. */
 export function parseEndpoint(text: string, lowestPort: 0 | 1): { host: string; port: number | undefined } {
-  if (/^[\da-f]*:.*:/i.test(text) && isIPv6(text)) return { host: text, port: undefined };
+  if (/^[\da-f]*:.*:/i.test(text) && isZonedIPv6(text)) return { host: text, port: undefined };
   const [, bracketed, plain, port] = /^(?:\[([^\]]+)\]|(\w[\w.-]*))(?::(.*))?$/.exec(text) ?? [];
-  const host = bracketed !== undefined && isIPv6(bracketed) ? bracketed : plain;
+  const host = bracketed !== undefined && isZonedIPv6(bracketed) ? bracketed : plain;
   if (host === undefined) throw new TextError(`${quoted(text)} is not a host; expected NAME, NAME:PORT or [IPV6]:PORT`);
   return { host, port: port === undefined ? undefined : parsePort(port, lowestPort) };
 }
@@ -29,9 +34,12 @@ export function isAddress(host: string): boolean {
   return host.includes(':') || /^(?:\d{1,3}\.){3}\d{1,3}$/.test(host);
 }
 
-/** A socket's address, with IPv4 as itself where it is mapped into IPv6. Empty once the socket has closed. */
+/**
+ * A socket's address, with IPv4 as itself where it is mapped into IPv6. Empty once the socket has closed. A zone is left
+ * out if Node would take the address for none with it, such as `%my_lan`.
+ */
 export function plainAddress(address: string | undefined): string {
-  return address?.replace(/^::ffff:(?=\d+\.)/, '') ?? '';
+  return address?.replace(/^::ffff:(?=\d+\.)|%(?![\da-z.:-]+$).*/gis, '') ?? '';
 }
 
 export function formatEndpoint({ host, port }: Endpoint): string {

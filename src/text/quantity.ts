@@ -38,3 +38,9 @@ export function formatAge(milliseconds: number): string {
     .slice(0, 2)
     .join('');
 }
+
+/** Bytes, in the largest unit that `parseSize` gives them back from. */
+export function formatSize(bytes: number): string {
+  const power = [4, 3, 2, 1].find((each) => bytes > 0 && bytes % 1024 ** each === 0) ?? 0;
+  return `${bytes / 1024 ** power}${' KMGT'.charAt(power).trim()}`;
+}

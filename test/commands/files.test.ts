@@ -54,6 +54,36 @@ async function call(argv, input = '') {
 const tree = (folder = root()) => readdirSync(folder, { recursive: true }).sort();
 const UNTOUCHED = ['old', 'sub', 'sub/inner'];
 
+test('List prints no two names alike, even where they are not UTF-8', async () => {
+  const names = [
+    'caf\xe9',
+    'caf\xe8',
+    'caf\xc3\xa9',
+    'caf\xef\xbf\xbd',
+    '\xed\xb3\xa9',
+    '\xc3\xa9\xc3',
+    '"caf\\udce9"',
+  ];
+  mkdirSync(root('bytes'));
+  for (const name of names) mkdirSync(Buffer.from(root(`bytes/${name}`), 'latin1'));
+  expect((await call(['list', 'bytes'])).match(/(?<=Z ).*/g)).toEqual([
+    String.raw`"\"caf\\udce9\""`,
+    'caf\u00e9',
+    String.raw`"caf\udce8"`,
+    String.raw`"caf\udce9"`,
+    'caf\ufffd',
+    String.raw`"\u00e9\udcc3"`,
+    String.raw`"\udced\udcb3\udca9"`,
+  ]);
+});
+
+test('a link whose target is not UTF-8 leads to no other file', async () => {
+  daemon.write('root/caf\ufffd', 'other');
+  symlinkSync(Buffer.from('caf\xe9', 'latin1'), root('link'));
+  for (const name of ['get', 'put']) expect(await call([name, 'link'])).toMatch(/^1 .*link whose target is not UTF-8/);
+  expect(daemon.read('root/caf\ufffd')).toBe('other');
+});
+
 test('a file goes up and comes down whole, or in a part', async () => {
   const data = randomBytes(5_000_000);
   expect(await call(['put', 'sub/žluť a', createHash('sha256').update(data).digest('hex')], data)).toBe('');

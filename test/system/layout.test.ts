@@ -1,13 +1,15 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
+import { SYSCALLS } from '../../src/system/executor/syscall.js';
 import { readPage } from '../support/docs.js';
 import { needs, programPath } from '../support/needs.js';
 import { ROOT, run } from '../support/processes.js';
 
 const HEADERS =
   `errno fcntl grp netinet/in poll pwd signal spawn stddef sys/file sys/ioctl sys/prctl sys/socket sys/un sys/wait termios
-  security/pam_appl gssapi/gssapi_ext gssapi/gssapi_krb5 krb5 stdio`.split(/\s+/);
+  security/pam_appl gssapi/gssapi_ext gssapi/gssapi_krb5 krb5 stdio sched sys/resource sys/select sys/syscall sys/mount
+  sys/personality linux/capability linux/keyctl linux/landlock linux/openat2 linux/securebits`.split(/\s+/);
 
 /** The offsets, sizes and values that src/system uses under other names than C's. */
 const FACTS = `
@@ -25,7 +27,12 @@ const FACTS = `
   sizeof(struct pollfd) == 8; offsetof(struct pollfd, revents) == 6;
   sizeof(struct termios) <= TERMIOS_SIZE_; offsetof(struct termios, c_iflag) == 0; offsetof(struct winsize, ws_col) == 2;
   sizeof(struct passwd) <= 128; offsetof(struct passwd, pw_uid) == 16; offsetof(struct passwd, pw_gid) == 20;
-  offsetof(struct passwd, pw_dir) == 32; offsetof(struct group, gr_gid) == 16; offsetof(struct group, gr_mem) == 24;
+  offsetof(struct passwd, pw_dir) == 32; offsetof(struct passwd, pw_shell) == 40; offsetof(struct group, gr_gid) == 16; offsetof(struct group, gr_mem) == 24;
+  offsetof(struct sockaddr_in6, sin6_scope_id) == 24; sizeof(struct rlimit) == 16; P_ALL == P_ALL_;
+  (WEXITED | WNOHANG | WNOWAIT | __WALL) == LOOK_AT_ALL_; _LINUX_CAPABILITY_VERSION_3 == CAPABILITY_VERSION_;
+  sizeof(struct open_how) == 24; offsetof(struct open_how, resolve) == 16; PER_LINUX == PER_LINUX_; MS_SLAVE == MS_SLAVE_;
+  sizeof(struct mount_attr) == 32; offsetof(struct mount_attr, propagation) == 16;
+  offsetof(struct landlock_path_beneath_attr, parent_fd) == 8; LANDLOCK_RULE_PATH_BENEATH == LANDLOCK_RULE_PATH_BENEATH_;
   O_TMPFILE == (020000000 | O_DIRECTORY);
   sizeof(struct pam_response) == RESPONSE_SIZE_; PAM_CONV_ERR == CONVERSATION_ERROR_; PAM_SILENT == SILENT_;
   PAM_DISALLOW_NULL_AUTHTOK == DISALLOW_EMPTY_PASSWORD_; PAM_USER == 2; PAM_RHOST == 4; PAM_FAIL_DELAY == 10;
@@ -35,9 +42,10 @@ const FACTS = `
   offsetof(krb5_authenticator, checksum) == 16; offsetof(krb5_checksum, checksum_type) == 4;
   offsetof(krb5_checksum, length) == 8; offsetof(krb5_checksum, contents) == 16`.split(';');
 
-for (const compiler of ['x86_64-linux-gnu-gcc', 'aarch64-linux-gnu-gcc']) {
+for (const [machine, compiler] of ['x86_64-linux-gnu-gcc', 'aarch64-linux-gnu-gcc'].entries()) {
   needs(compiler, 'krb5-config')(`the constants and layouts of the foreign calls hold for ${compiler}`, async () => {
-    const source = readdirSync(join(ROOT, 'src/system'))
+    const source = readdirSync(join(ROOT, 'src/system'), { recursive: true })
+      .filter((name) => name.endsWith('.ts'))
       .map((name) => readPage(`src/system/${name}`))
       .join('');
     const ours = new Map(
@@ -55,6 +63,7 @@ for (const compiler of ['x86_64-linux-gnu-gcc', 'aarch64-linux-gnu-gcc']) {
         ([name, value]) => `#define ${name}_ ${value}\n#ifdef ${name}\n${check(`${name} == ${value}`)}\n#endif`,
       ),
       ...[...FACTS, 'P_PID == P_PID_'].map(check),
+      ...Object.entries(SYSCALLS).map(([name, numbers]) => check(`SYS_${name} == ${numbers[machine]}`)),
     ];
     expect(ours.size).toBeGreaterThan(50);
     const result = await run([programPath(compiler), '-idirafter', '/usr/include', '-fsyntax-only', '-xc', '-'], {

@@ -1,4 +1,6 @@
 import { once } from 'node:events';
+import { lstatSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { type LastRecords, lastRecords, type Search } from '../../audit/last-records.js';
 import { pendingFiles, pendingFolder } from '../../audit/pending.js';
 import { intactMismatch } from '../../audit/prefilter.js';
@@ -7,10 +9,11 @@ import { logFiles, readLog } from '../../audit/reader.js';
 import { AUDIT_HEADING, auditRow } from '../../audit/table.js';
 import { verifyLog } from '../../audit/verify.js';
 import { ArcError } from '../../errors.js';
+import { isRoot } from '../../system/identity.js';
 import { causeOf } from '../../text/failure.js';
 import type { Fields } from '../../text/fields.js';
 import { formatProblem } from '../../text/ini.js';
-import { printableJson } from '../../text/printable.js';
+import { printable, printableJson } from '../../text/printable.js';
 import { say } from '../program.js';
 import { lenientSettings } from './settings.js';
 
@@ -23,8 +26,19 @@ function notePending(log: string): void {
   }
 }
 
+/** Below a folder that a group can write, that group could have put a log of its own making in the place of root's. */
+function warnOfForeignFolder(log: string): void {
+  const [own, above] = [dirname(log), dirname(dirname(log))].map((each) => lstatSync(each, { throwIfNoEntry: false }));
+  if (isRoot() && own && own.uid !== 0 && above?.isDirectory() && (above.mode & 0o1020) === 0o020)
+    say(
+      'arcxd',
+      `warning: ${printable(dirname(log))} belongs to user ${own.uid}; a daemon that runs as root has not written it`,
+    );
+}
+
 export async function verifyAudit(file: string, { partial = false }: { partial?: boolean }): Promise<void> {
   const log = (await lenientSettings(file, 'audit')).audit.file;
+  warnOfForeignFolder(log);
   const { faults, doubts, records, last, notes } = await verifyLog(log);
   for (const { at, message } of partial ? [...notes, ...doubts] : notes)
     say('arcxd', formatProblem({ at, message: `note: ${message}` }));
@@ -77,6 +91,7 @@ export async function showAudit(
 ): Promise<void> {
   const { audit, arcd } = await lenientSettings(file, 'audit');
   const log = audit.file;
+  warnOfForeignFolder(log);
   const format = (fields: Fields): string => (json ? printableJson(JSON.stringify(fields)) : auditRow(fields));
   const search = { query, localRealms: arcd.local_realms, format };
   if (last === undefined) {

@@ -1,16 +1,27 @@
 import { X509Certificate } from 'node:crypto';
 import { disabledCommands } from '../../config/disabled-commands.js';
-import { loadConfig, storeFaults } from '../../config/load.js';
+import { loadConfig, type LoadedConfig, storeFaults } from '../../config/load.js';
 import { ConfigError } from '../../config/problems.js';
 import { warningsOf } from '../../config/warnings.js';
 import { pinOf } from '../../pki/pin.js';
 import { installationWarnings } from '../../server/startup/installation.js';
-import { formatProblem } from '../../text/ini.js';
-import { printable } from '../../text/printable.js';
+import { formatProblem, type Problem } from '../../text/ini.js';
+import { printable, quoted } from '../../text/printable.js';
 import { say } from '../program.js';
+import { isConfined, whyNotConfinable } from './confinement.js';
 
 function counted(count: number, what: string): string {
   return `${count} ${what}${count === 1 ? '' : 's'}`;
+}
+
+async function unconfinable({ names, lookups }: LoadedConfig): Promise<Problem[]> {
+  const problems: Problem[] = [];
+  for (const rule of names.rules.filter(isConfined)) {
+    const why = whyNotConfinable(rule, await lookups.runAs(rule));
+    if (why !== undefined)
+      problems.push({ at: rule.placeOf(''), message: `${quoted(rule.name)} would be refused: ${why}` });
+  }
+  return problems;
 }
 
 /** Returns false if `strict` is set, and there is a warning. */
@@ -18,7 +29,7 @@ export async function check(file: string, { strict = false }: { strict?: boolean
   const config = await loadConfig(file);
   // The other warnings about the config need the accounts.
   const vanished = storeFaults(config);
-  const doubts = vanished.length > 0 ? vanished : await warningsOf(config);
+  const doubts = vanished.length > 0 ? vanished : [...(await warningsOf(config)), ...(await unconfinable(config))];
   const warnings = [
     ...(await installationWarnings(process.argv[1])).map((message) => `warning: ${printable(message)}`),
     ...doubts.map(({ at, message }) => formatProblem({ at, message: `warning: ${message}` })),

@@ -8,6 +8,7 @@ import type { Caller, Plan, Refusal } from '../../policy/decision.js';
 import { gatherFacts } from '../../policy/facts.js';
 import { withoutSecrets } from '../../policy/masking.js';
 import { named, type Person } from '../../policy/person.js';
+import { standInFor } from '../../policy/programs.js';
 import { SlipCheck } from '../../policy/slips.js';
 import type { Request } from '../../protocol/command.js';
 import { ANONYMOUS, type Mechanism } from '../../protocol/names.js';
@@ -22,6 +23,7 @@ import { formatMoment } from '../../text/format-moment.js';
 import { formatPlace } from '../../text/place.js';
 import { printable, quoted } from '../../text/printable.js';
 import { table } from '../../text/table.js';
+import { confinementRows, type Row, whyNotConfinable } from './confinement.js';
 
 export interface ExplainOptions {
   readonly from: string;
@@ -29,8 +31,6 @@ export interface ExplainOptions {
   readonly env?: Request['env'];
   readonly reason?: string;
 }
-
-type Row = readonly [label: string, text: string | undefined];
 
 function refusalRows({ message, at, detail }: Refusal): Row[] {
   return [
@@ -40,14 +40,16 @@ function refusalRows({ message, at, detail }: Refusal): Row[] {
   ];
 }
 
-function planRows({ rule, detail, maskedArgv, runAs, env, secrets }: Plan): Row[] {
+function planRows(plan: Plan): Row[] {
+  const { rule, detail, maskedArgv, runAs, env, secrets } = plan;
   const { action } = rule;
   const { ids } = runAs;
+  const standIn = standInFor(plan);
   return [
     ['command:', rule.name],
     ['line:', formatPlace(rule.placeOf('allow'))],
     ['why:', detail],
-    ['class:', action.kind === 'class' ? action.label : undefined],
+    ['class:', action.kind === 'class' ? action.label + (standIn ? `, for which ${standIn} runs` : '') : undefined],
     ['approval:', rule.approvers && `needed first, as ${formatPlace(rule.placeOf('approvers'))} says`],
     ['until:', rule.valid_until === undefined ? undefined : formatMoment(rule.valid_until)],
     ['recorded:', rule.record ? (rule.record_input ? 'output and input' : 'output') : undefined],
@@ -55,6 +57,7 @@ function planRows({ rule, detail, maskedArgv, runAs, env, secrets }: Plan): Row[
     ['user:', ids ? `${runAs.name} (uid ${ids.uid}, gid ${ids.gid}, groups ${ids.groups.join(',')})` : runAs.name],
     ['cwd:', rule.cwd],
     ['umask:', rule.umask.toString(8).padStart(3, '0')],
+    ...confinementRows({ ...rule, reuse: standIn ? undefined : rule.reuse }, runAs),
     ['timeout:', rule.timeout === undefined ? 'none' : formatDuration(rule.timeout)],
     ...Array.from(env, ([name, value], index): Row => [
       index === 0 ? 'env:' : '',
@@ -112,11 +115,15 @@ function logIn(config: LoadedConfig, name: string, mechanism: Mechanism, address
 async function decideFor(caller: Caller, request: Request, config: LoadedConfig): Promise<Plan | Refusal> {
   const facts = await gatherFacts(caller, config.names.lookUp(request.argv).rule, config);
   const suspicion = new SlipCheck(config.names).suspicionOf(request.argv);
-  return decide(caller, { ...request, suspicion }, config, {
+  const decision = decide(caller, { ...request, suspicion }, config, {
     ...facts,
     requestId: '(new for each request)',
     running: 0,
   });
+  const why = decision.allowed ? whyNotConfinable(decision.rule, decision.runAs) : undefined;
+  if (!decision.allowed || why === undefined) return decision;
+  const { rule } = decision;
+  return refusal('unavailable', `the server cannot start ${quoted(rule.name)}: ${why}`, rule.placeOf(''));
 }
 
 /** Prints what the daemon would do with a request. Returns whether it would run. */

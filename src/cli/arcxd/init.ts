@@ -4,12 +4,13 @@ import { isIP } from 'node:net';
 import { hostname } from 'node:os';
 import { join, resolve } from 'node:path';
 import { AccountStore } from '../../accounts/store.js';
+import { listenAddress } from '../../config/values.js';
 import { ArcError } from '../../errors.js';
 import { requireRootOnly } from '../../files/ownership.js';
 import { markersOf } from '../../files/storage.js';
 import { newAuthority, newServerIdentity } from '../../pki/authority.js';
 import { pinOf } from '../../pki/pin.js';
-import { DEFAULT_PORT, type Endpoint, formatEndpoint, parseEndpoint } from '../../text/address.js';
+import { DEFAULT_PORT, type Endpoint, formatEndpoint } from '../../text/address.js';
 import { commandLine } from '../../text/command-line.js';
 import { causeOf, codeOf } from '../../text/failure.js';
 import { formatProblem } from '../../text/ini.js';
@@ -67,7 +68,7 @@ export function checkHostNames(names: readonly string[]): void {
 function certificateNames(given: readonly string[], listen: string): string[] {
   checkHostNames(given);
   if (given.length > 0) return [...given];
-  const own = ['0', '0.0.0.0', '::'].includes(listen) ? [] : [listen];
+  const own = ['0', '0.0.0.0', '::'].includes(listen) ? [] : [listen.replace(/%.*/, '')];
   return [...new Set(['localhost', hostname(), '127.0.0.1', '::1', ...own])].filter(isHostName);
 }
 
@@ -76,7 +77,7 @@ export async function init(
   folder: string,
   options: { host?: string[]; listen?: string; from?: string },
 ): Promise<void> {
-  const { host, port = DEFAULT_PORT } = parseEndpoint(options.listen ?? '127.0.0.1', 0);
+  const { host, port = DEFAULT_PORT } = listenAddress(options.listen ?? '127.0.0.1');
   const names = certificateNames(options.host ?? [], host);
   const listen = options.listen === undefined ? undefined : { host, port };
   const imported =

@@ -81,8 +81,8 @@ export class Listener {
     for (const pending of this.waiting.values()) pending.refuse('the server is shutting down');
   }
 
-  private whyRefused(address: string): string | undefined {
-    if (this.allowed?.some((network) => network.contains(address)) === false)
+  private whyRefused({ address, nameless }: Peer): string | undefined {
+    if (!nameless && this.allowed?.some((network) => network.contains(address)) === false)
       return `this server takes no calls from ${address}`;
     const { pending, pending_per_source: each } = this.gateway.settings.limits;
     if ((this.bySource.get(sourceOf(address)) ?? 0) >= each)
@@ -111,12 +111,12 @@ export class Listener {
     };
     if (peer.address === '') socket.destroy();
     else if (!this.proxies.some((network) => network.contains(peer.address))) this.admit(socket, peer);
-    else this.proxyHeaders.read(socket, peer, (client) => this.admit(socket, { ...client, proxied: true }));
+    else this.proxyHeaders.read(socket, peer, (client) => this.admit(socket, client));
   }
 
   private admit(socket: Socket, peer: Peer): void {
     const key = keyOf(socket);
-    const refusal = this.whyRefused(peer.address);
+    const refusal = this.whyRefused(peer);
     if (this.waiting.has(key) || (refusal !== undefined && this.refusing >= REFUSING.most)) {
       socket.destroy();
       return;

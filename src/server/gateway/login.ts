@@ -107,6 +107,9 @@ export class Login {
         socket.write(formatLine('AUTH', mechanisms.join(',')));
         return 'AUTHENTICATE';
       case 'AUTHENTICATE': {
+        // Or `from` and bans would be put to the proxy's own address.
+        if (this.peer.nameless)
+          throw new ArcError('PROTOCOL', 'the proxy has not said where this connection comes from');
         const enrols = line.rest.toUpperCase() === ENROLMENT && all.includes('EXTERNAL');
         this.provesKey = line.rest.toUpperCase() === KEY_PROOF;
         const wanted = this.provesKey ? 'EXTERNAL' : asMechanism(line.rest);

@@ -30,9 +30,7 @@ export class ProxyHeaders {
         if (header === undefined) return;
         leave();
         socket.pause().unshift(seen.subarray(header.length));
-        // Without a client's address, `from` and bans would be put to the proxy's own.
-        if (header.source) named(header.source);
-        else socket.destroy();
+        named(header.source ? { ...header.source, proxied: true } : { ...proxy, proxied: true, nameless: true });
       } catch (error) {
         drop(causeOf(error));
       }

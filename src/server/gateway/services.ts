@@ -30,6 +30,8 @@ export interface GatewayServices {
 export interface Peer {
   readonly address: string;
   readonly port: number;
-  /** A listed proxy has named it. */
+  /** It comes through a listed proxy. */
   readonly proxied?: true;
+  /** That proxy has named no client, as in its health checks. The address is its own. */
+  readonly nameless?: true;
 }

@@ -20,7 +20,9 @@ async function listenOn({ host, port }: Endpoint, opened: Listener[]): Promise<v
   const everywhere = host === '0';
   const addresses = everywhere
     ? ['::', '0.0.0.0']
-    : [...new Set((await lookup(host, { all: true })).map((each) => each.address))];
+    : host.includes(':')
+      ? [host]
+      : [...new Set((await lookup(host, { all: true })).map((each) => each.address))];
   let bound: number | undefined;
   for (const [index, address] of addresses.entries()) {
     try {

@@ -1,6 +1,8 @@
 // The process for one access to a file that the authenticator may not have itself. The monitor says which, in the
 // arguments. The authenticator is on stdin and stdout, and is not trusted. Each answer is a line of JSON.
-import { requireRootOnlyPlace } from '../../files/ownership.js';
+import { existsSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { requireRootOnly } from '../../files/ownership.js';
 import { readTrusted } from '../../files/read-trusted.js';
 import { DiskStorage } from '../../files/storage.js';
 import { keysOfService } from '../../sasl/keytab.js';
@@ -34,7 +36,7 @@ async function readContent(limit: number): Promise<Buffer> {
 
 /** Holds the lock that the tools take too, while the authenticator reads the file and sends what shall replace it. */
 async function replace({ path, markers, limit }: SharedFile): Promise<void> {
-  requireRootOnlyPlace(path);
+  requireRootOnly(existsSync(path) ? path : dirname(path));
   await new DiskStorage(path, markers).replace(() => {
     answer({});
     return readContent(limit);

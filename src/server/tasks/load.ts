@@ -5,6 +5,7 @@ import { checkConfig, loadConfig, type LoadedConfig } from '../../config/load.js
 import { packPolicy } from '../../config/pack.js';
 import { readSections } from '../../config/sources.js';
 import { ArcError } from '../../errors.js';
+import { logPlace } from '../../files/log-place.js';
 import { TOPICS } from '../../log/levels.js';
 import type { LogSettings } from '../../log/settings.js';
 import { causeOf } from '../../text/failure.js';
@@ -39,7 +40,7 @@ export async function loadSource(source: ConfigSource): Promise<LoadedConfig> {
 /** Throws if the monitor would be unable to open its log. */
 function checkLogFile({ destination }: LogSettings): void {
   try {
-    if (typeof destination === 'object') closeSync(openSync(destination.file, 'a', 0o600));
+    if (typeof destination === 'object') closeSync(openSync(logPlace(destination.file), 'a', 0o600));
   } catch (error) {
     throw new ArcError('CONFIG', `cannot open the log file: ${causeOf(error)}`);
   }

@@ -6,6 +6,7 @@ import { text } from 'node:stream/consumers';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { later, tempFolder } from '../../support/cleanup.js';
 import { readPage } from '../../support/docs.js';
+import { BUILD_ID } from '../../support/executors.js';
 import { needs } from '../../support/needs.js';
 import { childrenOf, isAlive, ROOT, settled, statusField } from '../../support/processes.js';
 import { makeSite, serve } from '../../support/site.js';
@@ -55,7 +56,6 @@ async function warmSpare(daemon) {
   const find = () => childrenOf(daemon.pid).find((pid) => statusField(pid, 'Name') === 'arcxd-runner' && isAlive(pid));
   await waitUntil(find);
   const pid = find();
-  await waitUntil(() => readFileSync(`/proc/${pid}/maps`, 'utf8').includes('koffi.node'));
   await settled(() => readFileSync(`/proc/${pid}/schedstat`, 'utf8'));
   return pid;
 }
@@ -75,7 +75,7 @@ function watchedInstallation() {
 
 test('the first bundle holds no class, none of their machinery and no client', () => {
   const sourcesOf = (name) => readPage(`dist/${name}.js`).match(/(?<=^\/\/ )\S+\.ts$/gm);
-  const isSecondPart = (path) => /^commands\/|^src\/client\/|\/runner\/(?!main|preload|stdio|exit-status)/.test(path);
+  const isSecondPart = (path) => /^commands\/|^src\/client\/|\/runner\/(?!main|preload|stdio)/.test(path);
   expect(sourcesOf('runner').filter(isSecondPart)).toEqual([]);
   expect(sourcesOf('run-class').filter(isSecondPart)).toEqual(
     expect.arrayContaining(['commands/put.ts', 'src/client/client.ts', 'src/server/runner/command.ts']),
@@ -109,18 +109,19 @@ needs('root')('no thread of a spare keeps root', async () => {
 needs('root')('a runner that cannot change its user says so, and evaluates nothing more', async () => {
   const { top, notes } = watchedInstallation();
   const runner = spawn(process.execPath, [join(top, 'dist/runner.js')], {
-    stdio: ['ignore', 'ignore', 'pipe', 'pipe'],
+    env: { ARCXD_BUILD: BUILD_ID },
+    stdio: ['ignore', 'ignore', 'ignore', 'pipe'],
   });
   later(() => runner.kill('SIGKILL'));
   const ids = { uid: 2 ** 32 - 1, gid: NOBODY, groups: [] };
   const body = Buffer.from(
-    JSON.stringify({ type: 'run', command: 'c', source: { kind: 'standard', name: 'Test' }, ids }),
+    JSON.stringify({ type: 'run', command: 'c', source: { kind: 'standard', name: 'Test' }, limits: [], ids }),
   );
   const length = Buffer.alloc(4);
   length.writeUInt32BE(body.length);
   runner.stdio[3].write(Buffer.concat([length, body]));
-  const [stderr, [status]] = await Promise.all([text(runner.stderr), once(runner, 'exit')]);
-  expect([status, stderr, notes()]).toEqual([126, expect.stringMatching(/^c: cannot start the class: .+\n$/), '']);
+  const [said, [status]] = await Promise.all([text(runner.stdio[3]), once(runner, 'exit')]);
+  expect([status, said, notes()]).toEqual([126, expect.stringMatching(/{"type":"started","failure":".+"}$/), '']);
 });
 
 needs('root')('without the second bundle a spare waits on, and its caller learns what is missing', async () => {
@@ -131,7 +132,7 @@ needs('root')('without the second bundle a spare waits on, and its caller learns
   expect(await daemon.call(['esm'])).toEqual({
     status: 126,
     stdout: '',
-    stderr: `esm: cannot start the class: ${bundle}: no such file or directory\n`,
+    stderr: `arcx: refused: the server cannot start "esm": ${bundle}: no such file or directory\n`,
   });
 });
 

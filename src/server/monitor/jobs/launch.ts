@@ -1,5 +1,5 @@
 import type { Plan } from '../../../policy/decision.js';
-import { findProgram } from '../../../policy/programs.js';
+import { standInFor } from '../../../policy/programs.js';
 import { execute } from '../processes/execute.js';
 import type { Piped } from '../processes/pipes.js';
 import type { Grant, ServeClass } from '../requests/stages.js';
@@ -21,9 +21,9 @@ export function launch(grant: Grant, serve: ServeClass, check: () => void, parts
   const { action } = plan.rule;
   check();
   if (action.kind === 'program') return launchProgram(plan, plan.argv, parts);
-  const { source, standIn } = action;
+  const { source } = action;
   if (source.kind === 'unusable') throw new Error(source.why);
-  const program = standIn && findProgram(standIn, plan.env.get('PATH') ?? '');
+  const program = standInFor(plan);
   if (program) return launchProgram(plan, [program], parts);
   const key = reuseKeyOf(grant);
   if (key === undefined) return launchClass(grant, source, serve, parts);

@@ -1,7 +1,7 @@
-import { closeSync, constants, ftruncateSync, mkdirSync, openSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, constants, ftruncateSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Settings } from '../../../config/keys.js';
-import { requireRootOnly } from '../../../files/ownership.js';
+import { logPlace, makeLogFolder } from '../../../files/log-place.js';
 
 const { O_WRONLY, O_CREAT, O_EXCL, O_APPEND } = constants;
 /** Written and taken back, to find a full disk before the command starts. */
@@ -11,13 +11,14 @@ const PROBE = Buffer.alloc(16 * 1024);
 export class RecordingFile {
   readonly path: string;
   readonly fd: number;
+  private readonly place: string;
 
   /** Throws, and leaves nothing behind, if it cannot be written. */
   constructor({ folder, recipients }: Settings['recording'], id: string) {
-    mkdirSync(folder, { recursive: true, mode: 0o700 });
-    requireRootOnly(folder);
+    makeLogFolder(folder);
     this.path = join(folder, `${id}.cast${recipients ? '.age' : ''}`);
-    this.fd = openSync(this.path, O_WRONLY | O_CREAT | O_EXCL | O_APPEND, 0o600);
+    this.place = logPlace(this.path);
+    this.fd = openSync(this.place, O_WRONLY | O_CREAT | O_EXCL | O_APPEND, 0o600);
     try {
       writeFileSync(this.fd, PROBE);
       ftruncateSync(this.fd);
@@ -29,6 +30,6 @@ export class RecordingFile {
 
   release(keep: boolean): void {
     closeSync(this.fd);
-    if (!keep) rmSync(this.path, { force: true });
+    if (!keep) rmSync(this.place, { force: true });
   }
 }

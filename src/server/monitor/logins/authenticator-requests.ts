@@ -1,6 +1,8 @@
 import { randomUUID } from 'node:crypto';
-import { existsSync, writeFile } from 'node:fs';
+import { existsSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
 import type { Auditor } from '../../../audit/auditor.js';
+import { logPlace } from '../../../files/log-place.js';
 import { openTrusted, stampOf } from '../../../files/read.js';
 import type { Log } from '../../../log/log.js';
 import { Semaphore } from '../../../semaphore.js';
@@ -23,6 +25,10 @@ const MOST_ASKED = 16;
 
 /** It is no offence, since a request may cross a reload. */
 const NOT_OWN = 'the config does not give the authenticator that';
+
+async function mark(marker: string): Promise<void> {
+  await writeFile(logPlace(marker), '', { flag: 'wx' });
+}
 
 export interface RequestParts {
   readonly config: () => RunningConfig;
@@ -95,7 +101,7 @@ export class AuthenticatorRequests {
     const { stamp, known } = this.look(file);
     try {
       const fd = openTrusted(path, file);
-      for (const marker of known ? [] : markers) writeFile(marker, '', { flag: 'wx' }, () => undefined);
+      for (const marker of known ? [] : markers) mark(marker).catch(() => undefined);
       this.seen.add(path);
       return { stamp, fd, known };
     } catch (error) {

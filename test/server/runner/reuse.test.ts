@@ -1,0 +1,263 @@
+import { existsSync } from 'node:fs';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { needs } from '../../support/needs.js';
+import { endLater, failure, isAlive } from '../../support/processes.js';
+import { firstText, makeSite, serve, startDaemon } from '../../support/site.js';
+
+/** Prints its process id, and then runs its argument as code. */
+const EVAL = `import * as child from 'node:child_process';
+import * as fs from 'node:fs';
+import { once } from 'node:events';
+import { text } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Command } from 'arcx';
+export default class extends Command {
+  execute([code = '']) { console.log(String(process.pid)); return eval('(async () => {' + code + '})()'); }
+}`;
+const rule = (name, extra = '') => `[command ${name}]\nclass = ../eval.mjs\nreuse = yes\nallow = *\n${extra}\n`;
+const RULES = [
+  rule('eval', 'accept_env = A\ntty = yes\ncwd = $DIR'),
+  rule('brief', 'timeout = 2s'),
+  process.getuid() === 0 ? rule('other', 'user = nobody\nwritable = /dev/null') : '',
+  '[command once]\nclass = ../eval.mjs\nallow = *\n',
+].join('');
+let daemon;
+let client;
+
+beforeAll(async () => {
+  daemon = await startDaemon(RULES, { 'eval.mjs': EVAL });
+  client = await daemon.client();
+});
+
+async function call(code = '', { name = 'eval', by = client, ...options } = {}) {
+  const { exitCode, stdout, stderr } = await by.run([name, code], options);
+  const [, pid, rest] = /^(\d+)\r?\n([^]*)/.exec(stdout);
+  return { pid: Number(pid), status: exitCode, stdout: rest, stderr: String(stderr) };
+}
+
+test('one process serves requests in turn, each with its own stdio, status and records', async () => {
+  const { pid } = await call();
+  const code =
+    'this.stdout.write(await text(this.stdin)); console.error(this.requestId === process.env.ARC_REQUEST_ID); return 3';
+  for (const input of ['one', 'x'.repeat(3e6), '']) {
+    expect(await call(code, { input })).toEqual({ pid, status: 3, stdout: input, stderr: 'true\n' });
+    expect(daemon.audit('end').at(-1)).toMatchObject({ status: 3, reason: 'exit', bytes: { stdin: input.length } });
+  }
+  const inherits =
+    "child.execSync('cat /dev/stdin; exec >&2; ls /proc/$$/fd', { stdio: 'inherit' }); fs.writeSync(1, '!')";
+  expect(await call(inherits, { input: 'in' })).toEqual({ pid, status: 0, stdout: 'in!', stderr: '0\n1\n2\n' });
+  for (let round = 0; round < 12; round++)
+    expect(await call('await pipeline(process.stdin, process.stdout)', { input: 'a' })).toEqual({
+      pid,
+      status: 0,
+      stdout: 'a',
+      stderr: '',
+    });
+});
+
+test('without the key, a class is used once', async () => {
+  expect((await call('', { name: 'once' })).pid).not.toBe((await call('', { name: 'once' })).pid);
+});
+
+test('no other rule, caller or terminal shares the process', async () => {
+  const tty = { columns: 80, rows: 24 };
+  const others = [{}, { name: 'brief' }, { by: await daemon.client('bob') }, { tty }, { tty }];
+  const pids = [];
+  for (const options of others) pids.push((await call('', options)).pid);
+  expect([new Set(pids).size, (await call()).pid]).toEqual([others.length, pids[0]]);
+});
+
+needs('root')('a reused process keeps its user and its confinement', async () => {
+  const code = "child.execSync('id -un >/dev/stdout; touch /tmp 2>/dev/null || echo held', { stdio: 'inherit' })";
+  const first = await call(code, { name: 'other' });
+  expect([first.stdout, await call(code, { name: 'other' })]).toEqual(['nobody\nheld\n', first]);
+});
+
+test('variables, the folder, the mask and the exit code start anew', async () => {
+  const change = "process.env.B = 'b'; process.chdir('/'); process.umask(0); process.exitCode = 4";
+  const { pid, status } = await call(change, { env: { A: 'a' } });
+  const next = await call('console.log(process.env.A, process.env.B, process.cwd(), process.umask())');
+  expect([status, next]).toEqual([4, { pid, status: 0, stdout: `undefined undefined ${daemon.dir} 18\n`, stderr: '' }]);
+});
+
+test.each(['', "await once(this.stdin, 'readable')", "await once(process.stdin, 'data')"])(
+  'input that is left unread after "%s" does not reach the next request',
+  async (code) => {
+    const { pid } = await call(code, { input: 'secret'.repeat(1e5) });
+    expect(await call('console.log(await text(this.stdin))', { input: 'mine' })).toMatchObject({
+      pid,
+      stdout: 'mine\n',
+    });
+  },
+);
+
+describe('a timer that an earlier request has left, and that keeps no process alive,', () => {
+  /** The timer acts once the next request has begun, which waits for that. */
+  async function nextAfter(action) {
+    const timer = `const timer = setInterval(async () => { if (!globalThis.acted) return; clearInterval(timer);
+      setImmediate(globalThis.acted); delete globalThis.acted; ${action} }, 1).unref()`;
+    const first = await call(timer, { input: 'secret' });
+    const wait =
+      'const alive = setInterval(() => {}, 1000); await new Promise((done) => (globalThis.acted = done)); clearInterval(alive)';
+    const next = await call(`${wait}; console.log(await text(this.stdin))`, { input: 'mine' });
+    expect(next).toEqual({ pid: first.pid, status: 0, stdout: 'mine\n', stderr: '' });
+    return next.pid;
+  }
+
+  test.each([
+    "this.stdout.write('secret'); this.stderr.write('secret')",
+    "fs.writeSync(1, 'secret'); fs.writeSync(this.stderr.fd, 'secret')",
+    "await null; child.execSync('echo secret; cat', { stdio: 'inherit' })",
+    'fs.readFileSync(0); process.stdin.resume(); this.stdin.resume()',
+    "this.log.error('secret'); await this.ask('secret').catch(() => {})",
+  ])('does not reach the next with %s', async (action) => {
+    await nextAfter(action);
+    expect(daemon.logText()).not.toContain('secret');
+  });
+
+  test.each([
+    "console.log('secret')",
+    "throw new Error('secret')",
+    "process.nextTick(() => { throw new Error('secret'); })",
+  ])('does not reach the next with %s, is logged, and retires the process', async (action) => {
+    const before = daemon.logged(/^a callback of an earlier request/).length;
+    const pid = await nextAfter(action);
+    await expect.poll(() => daemon.logged(/^a callback of an earlier request/)).toHaveLength(before + 1);
+    expect((await call()).pid).not.toBe(pid);
+  });
+});
+
+test.each([
+  ['a throw', "throw new Error('no luck')", 1],
+  ['an exit', 'process.exit(5)', 5],
+  ['a timer', "setTimeout(() => console.log('secret'), 60_000); return 2", 2],
+  ['an open server', "(await import('node:net')).createServer().listen(0, '127.0.0.1')", 0],
+  ['a question without an answer', "this.listCommands(); this.ask('secret').catch(() => {})", 0],
+  ['output that is held back', "process.stdout.cork(); process.stdout.write('secret')", 0],
+  ['a wait for nothing', 'await new Promise(() => {})', 1],
+  ['much memory', 'globalThis.kept = Buffer.alloc(300e6, 1)', 0],
+])('the process is retired after %s', async (_, code, status) => {
+  const first = await call(code);
+  const next = await call();
+  expect([first.status, next]).toEqual([status, { pid: expect.any(Number), status: 0, stdout: '', stderr: '' }]);
+  await expect.poll(() => isAlive(first.pid)).toBe(false);
+});
+
+test.each([
+  ['a child', "const c = child.spawn('sleep', ['60'], { stdio: 'ignore' }); c.unref(); console.log(c.pid)"],
+  ['a daemon', "child.execSync('setsid sleep 60 >/dev/null 2>&1 & echo $!', { stdio: 'inherit' })"],
+])('after %s is left, the process is retired, and that is left in peace', async (_, code) => {
+  const { pid, stdout } = await call(code);
+  const left = endLater(stdout);
+  await expect.poll(() => isAlive(pid)).toBe(false);
+  expect([(await call()).status, isAlive(left)]).toEqual([0, true]);
+});
+
+test.each([
+  ['SIGINT', '', 130],
+  ['SIGINT', 'this.signal;', 130],
+  ['SIGQUIT', "process.once('SIGQUIT', () => done());", 0],
+])('the process is retired after %s, with "%s"', async (signal, first, status) => {
+  const { pid } = await call();
+  const code = `let done; const alive = setInterval(() => {}, 1000); ${first}
+    await new Promise((resolve) => { done = resolve; ${first === 'this.signal;' ? 'this.signal.onabort = done;' : ''} console.error('in'); });
+    clearInterval(alive)`;
+  const job = client.spawn(['eval', code]);
+  await firstText(job.stderr);
+  job.stdout.resume();
+  job.kill(signal);
+  expect([(await job.exit).exitCode, (await call()).pid === pid]).toEqual([status, false]);
+  await expect.poll(() => isAlive(pid)).toBe(false);
+});
+
+test('a timeout ends only the request that it belongs to', async () => {
+  const { pid } = await call('this.signal', { name: 'brief' });
+  expect(await call('for (;;);', { name: 'brief' })).toMatchObject({ pid, status: 124 });
+  expect(await call('', { name: 'brief' })).toMatchObject({ status: 0 });
+});
+
+test('a request that waits for its input holds up no other for long, and requests at once get their own bytes', async () => {
+  const waiting = client.spawn(['eval', 'console.log(await text(this.stdin))']);
+  await firstText(waiting.stdout);
+  const inputs = Array.from({ length: 8 }, (_, index) => `input ${index}`);
+  const results = await Promise.all(
+    inputs.map((input) => call('this.stdout.write(await text(this.stdin))', { input })),
+  );
+  expect(results.map(({ stdout }) => stdout)).toEqual(inputs);
+  waiting.stdin.end();
+  waiting.stdout.resume();
+  expect((await waiting.exit).exitCode).toBe(0);
+});
+
+test('the process is retired after 1,000 requests, a reload, a change of its file, or its daemon', async () => {
+  const own = await startDaemon(RULES, { 'eval.mjs': EVAL });
+  const by = await own.client();
+  const pids = [];
+  for (let count = 0; count <= 1000; count++) pids.push((await call('', { by })).pid);
+  expect([pids.lastIndexOf(pids[0]), isAlive(pids[0])]).toEqual([999, false]);
+
+  await own.reload();
+  await expect.poll(() => isAlive(pids[1000])).toBe(false);
+  await call('', { by });
+  own.write('eval.mjs', EVAL.replace('console.log(String(process.pid));', "console.log(process.pid + '\\nnew');"));
+  const { pid, stdout } = await call('', { by });
+  expect(stdout).toBe('new\n');
+  await own.stop('SIGKILL');
+  await expect.poll(() => isAlive(pid)).toBe(false);
+}, 120_000);
+
+test('an idle process that is killed is replaced', async () => {
+  const { pid } = await call();
+  process.kill(pid, 'SIGKILL');
+  await expect.poll(() => existsSync(`/proc/${pid}`)).toBe(false);
+  expect((await call()).status).toBe(0);
+});
+
+describe('the standard classes', () => {
+  /** How many processes the daemon starts while these run, and what they print. */
+  async function startsFor(rules, words) {
+    const site = makeSite(`${rules}\n[arcd]\nmin_spare_servers = 0\nmax_spare_servers = 0`);
+    const own = await serve(site, {
+      prefix: ['strace', '-D', '-f', '--seccomp-bpf', '-s', '999', '-e', 'trace=execve', '-o', site.path('trace')],
+    });
+    const printed = [];
+    for (const user of ['alice', 'bob', 'alice']) printed.push((await own.call(words, { user })).stdout);
+    return { runners: site.read('trace').match(/execve\(.*runner\.js/g)?.length ?? 0, printed, own };
+  }
+
+  needs('strace')('whoami serves all callers from one process, each with their own answer', async () => {
+    const { runners, printed } = await startsFor('', ['whoami']);
+    expect([runners, printed.map((line) => line.split(' ')[0])]).toEqual([1, ['alice', 'bob', 'alice']]);
+  });
+
+  needs('strace')('help does too', async () => {
+    const { runners, printed } = await startsFor('[command hidden]\nrun = /bin/true\nallow = alice', ['help']);
+    expect([runners, printed.map((text) => text.includes('hidden'))]).toEqual([1, [true, false, true]]);
+  });
+
+  needs('strace')('reuse = no gives each request a process', async () => {
+    expect((await startsFor('[command me]\nclass = Arc::Command::Whoami\nreuse = no\nallow = *', ['me'])).runners).toBe(
+      3,
+    );
+  });
+
+  needs('strace', 'uptime')('uptime needs no runner, and is on record as the class', async () => {
+    const { runners, printed, own } = await startsFor('', ['uptime', '--help']);
+    expect([runners, printed[0]]).toEqual([0, expect.stringMatching(/ up .* users?, .*load average/)]);
+    expect(own.audit('start')[0]).toMatchObject({ class: 'Arc::Command::Uptime' });
+  });
+
+  needs('strace')('without that program, it makes the line itself', async () => {
+    const { runners, printed } = await startsFor(
+      '[command up]\nclass = Arc::Command::Uptime\nenv.PATH = /nowhere\nallow = *',
+      ['up'],
+    );
+    expect([runners, printed[2]]).toEqual([1, expect.stringMatching(/ up .*\d, {2}load average/)]);
+  });
+});
+
+test('help that finds nothing fails, and the next call works', async () => {
+  expect(await daemon.call(['help', 'nothing'])).toEqual(failure(/^help: you may run no command of that name/, 1));
+  expect((await daemon.call(['help'])).stdout).toContain('whoami');
+});

@@ -120,3 +120,15 @@ test('an embedding program that finds a pending record starts, stops, and goes o
   });
   expect(site.audit('account')).toHaveLength(1);
 });
+
+needs('root')("a change of a user's groups holds for the very next command", async () => {
+  const site = makeSite('[command id]\nrun = /usr/bin/id -G\nuser = nobody\nallow = *');
+  const groups = readFileSync('/etc/group', 'utf8');
+  site.write('group', groups);
+  const prefix = ['unshare', '--mount', 'sh', '-c', 'mount --bind "$0" /etc/group && exec "$@"', site.path('group')];
+  const client = await (await serve(site, { prefix })).client();
+  for (const gid of [61201, 61202, 61203]) {
+    site.write('group', `${groups}extra:x:${gid}:nobody\n`);
+    for (let call = 0; call < 30; call++) expect(String((await client.run(['id'])).stdout)).toBe(`65534 ${gid}\n`);
+  }
+});

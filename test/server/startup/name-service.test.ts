@@ -1,16 +1,24 @@
 import { existsSync } from 'node:fs';
+import { machine } from 'node:os';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { failure, run, statusField } from '../../support/processes.js';
+import { failure, ROOT, run, statusField } from '../../support/processes.js';
 import { makeSite, serve } from '../../support/site.js';
 
-const hasSss = ['x86_64', 'aarch64'].some((machine) => existsSync(`/usr/lib/${machine}-linux-gnu/libnss_sss.so.2`));
-const withSss = test.runIf(process.env.CI || (hasSss && process.getuid() === 0));
+/** Where .ci/run has unpacked sss's module, or else the system has it. */
+const SSS_FOLDER = [join(ROOT, 'node_modules/.cache/libnss-sss'), '/']
+  .flatMap((top) => ['lib', 'usr/lib'].map((lib) => join(top, lib, `${machine()}-linux-gnu`)))
+  .find((folder) => existsSync(join(folder, 'libnss_sss.so.2')));
+const withSss = test.runIf(process.env.CI || (SSS_FOLDER && process.getuid() === 0));
 
 /** A site, and the start of a command line on which sss is asked last, and no sssd answers. */
 function siteWithoutSssd(rules) {
   const site = makeSite(rules, { nsswitch: 'passwd: files sss\ngroup: files sss\nhosts: files\n' });
   const mount = 'mount --bind "$0" /etc/nsswitch.conf && mount -t tmpfs none /var/lib && exec "$@"';
-  return { site, prefix: ['unshare', '--mount', 'sh', '-c', mount, site.path('nsswitch')] };
+  return {
+    site,
+    prefix: ['env', `LD_LIBRARY_PATH=${SSS_FOLDER}`, 'unshare', '--mount', 'sh', '-c', mount, site.path('nsswitch')],
+  };
 }
 
 withSss('with sssd down, the daemon falls back to nobody, and a deny still holds', async () => {

@@ -1,9 +1,10 @@
 import { stampOf } from '../../../files/read.js';
-import type { Lookups, Policy } from '../../../policy/decision.js';
+import type { Lookups, Policy, RunAs } from '../../../policy/decision.js';
 import type { Acl } from '../../../policy/rule.js';
 import { unpackPolicy } from '../../../policy/unpack.js';
 import { firstLine } from '../../ipc/first-line.js';
 import type { ServerSettings } from '../../ipc/settings.js';
+import { FRESH_MS } from '../logins/gather-and-check.js';
 import type { Resolver } from '../processes/resolver.js';
 import type { Tasks } from '../processes/tasks.js';
 
@@ -35,6 +36,25 @@ function liveLists(packed: Map<string, Acl>, settings: ServerSettings, tasks: Ta
   };
 }
 
+/** Gives who a rule runs as. An answer serves again for a moment, unless the system's own files have changed. */
+function recentUsers({ ownUser }: ServerSettings, resolver: Resolver): Lookups['runAs'] {
+  const known = new Map<string, { runAs: RunAs; basis: string; until: number }>();
+  return async ({ user, group }) => {
+    if ((user ?? group) === undefined) return ownUser;
+    const [key, stamps, now] = [
+      JSON.stringify([user, group]),
+      ['/etc/passwd', '/etc/group'].map(stampOf),
+      performance.now(),
+    ];
+    const basis = stamps.map(({ stamp }) => stamp).join();
+    const last = known.get(key);
+    if (last?.basis === basis && now < last.until) return last.runAs;
+    const runAs = await resolver.runAs({ user, group });
+    if (stamps.every(({ settled }) => settled)) known.set(key, { runAs, basis, until: now + FRESH_MS });
+    return runAs;
+  };
+}
+
 /** Makes a config of what a `load` task has given. */
 export async function runningConfig(loaded: Buffer, tasks: Tasks, resolver: Resolver): Promise<RunningConfig> {
   const [settings, packed] = firstLine<ServerSettings>(loaded);
@@ -42,8 +62,7 @@ export async function runningConfig(loaded: Buffer, tasks: Tasks, resolver: Reso
   const lookups: Lookups = {
     list: liveLists(lists, settings, tasks),
     unixGroup: (...question) => resolver.unixGroup(...question),
-    runAs: (rule) =>
-      (rule.user ?? rule.group) === undefined ? Promise.resolve(settings.ownUser) : resolver.runAs(rule),
+    runAs: recentUsers(settings, resolver),
   };
   return { ...policy, localRealms: settings.login.arcd.local_realms, lookups, settings, packed };
 }

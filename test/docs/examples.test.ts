@@ -1,6 +1,7 @@
-import { mkdirSync, symlinkSync } from 'node:fs';
+import { mkdirSync, readdirSync, symlinkSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { blocksOf } from '../support/docs.js';
+import { needs } from '../support/needs.js';
 import { ROOT, run } from '../support/processes.js';
 import { firstText, makeSite, serve, startDaemon } from '../support/site.js';
 
@@ -75,4 +76,12 @@ test('the upload, and the download that resumes', async () => {
   });
   const script = `set -e; head -c 5000 /dev/urandom >site.tar\n${block('files', 'Files', 'sh').replaceAll('web1', '$H')}cmp site.tar copy.tar`;
   expect(await (await serve(site)).script(script)).toEqual({ status: 0, stdout: '', stderr: '' });
+});
+
+needs('root')('the confined command', async () => {
+  const rule = block('confinement', 'Confining a command', 'ini').replace(/\/(?:var\/lib|run)\/app/g, '$DIR$&');
+  const daemon = await startDaemon(rule, { 'var/lib/app/a.tmp': '', 'var/lib/app/kept': '', 'run/app/kept': '' });
+  expect(await daemon.tool('check', ['--strict'])).toMatchObject({ status: 0 });
+  expect(await daemon.call(['app', 'compact'])).toEqual({ status: 0, stdout: '', stderr: '' });
+  expect(readdirSync(daemon.path('var/lib/app'))).toEqual(['kept']);
 });

@@ -14,6 +14,8 @@ import type { Spares } from '../processes/spares.js';
 import type { Grant, ServeClass } from '../requests/stages.js';
 import { connect } from './terminal.js';
 
+const TOPICS = { debug: 'debug', info: 'user', warn: 'error', error: 'error' } as const;
+
 export interface LaunchParts {
   readonly config: () => RunningConfig;
   readonly startup: RunnerStartup;
@@ -104,23 +106,34 @@ export function launchClass(
   const died = (): Error => new Error(whyReplaced(startup.build) ?? 'its process ended before it could run the class');
   const failure = runner.child.failure.then((error) => error ?? Promise.race([said, runner.silent.then(died)]));
   let busy = false;
-  runner.onMessage = (message: FromRunner): void => {
-    if (message.type === 'started') return started(message.failure === undefined ? undefined : Error(message.failure));
-    if (message.type === 'log') {
-      const topic = ({ debug: 'debug', info: 'user', warn: 'error', error: 'error' } as const)[message.level];
-      const fields = { request: grant.id, command: plan.rule.name };
-      return log.write(topic, withoutSecrets(message.message, plan.secrets), fields, message.level);
-    }
+  const takeTurn = (): void => {
     if (busy) throw new Error('a second request before the reply to the first');
-    // After `done`, that stays so until the runner's next request.
     busy = true;
-    if (message.type === 'done') return finished(message.status);
-    // The gateway must hear of the start before it hears of a question.
-    void failure.then(async () => {
-      const value = await serve(message);
-      busy = false;
-      runner.link.send({ type: 'reply', value });
-    });
+  };
+  runner.onMessage = (message: FromRunner): void => {
+    switch (message.type) {
+      case 'started':
+        started(message.failure === undefined ? undefined : new Error(message.failure));
+        return;
+      case 'log': {
+        const fields = { request: grant.id, command: plan.rule.name };
+        log.write(TOPICS[message.level], withoutSecrets(message.message, plan.secrets), fields, message.level);
+        return;
+      }
+      case 'done':
+        // No reply comes, so it can ask nothing more in this request's name.
+        takeTurn();
+        finished(message.status);
+        return;
+      default:
+        takeTurn();
+        // The gateway must hear of the start before it hears of a question.
+        void failure.then(async () => {
+          const value = await serve(message);
+          busy = false;
+          runner.link.send({ type: 'reply', value });
+        });
+    }
   };
   return { child: { ...(key === undefined ? runner.child : share(runner, done, reused)), failure }, ends };
 }

@@ -73,7 +73,7 @@ export async function startOnRecord(
     file?.release(false);
     return UNRECORDED;
   }
-  const fail = (error: unknown): undefined => {
+  const fail = (error: unknown): void => {
     const detail = causeOf(error);
     file?.release(false);
     slots.delete(id);
@@ -94,12 +94,16 @@ export async function startOnRecord(
     const job = new Job(grant, fields, piped, report, parts);
     const order = file && { ...recording, argv: shown, user: caller.user, input: plan.rule.record_input };
     void piped.child.failure.then((error) => {
-      if (error && job.abort()) return fail(error);
+      if (error && job.abort()) {
+        fail(error);
+        return;
+      }
       job.begin({ request: id, input: plan.input, recording: order }, file ? [file.fd] : []);
       file?.release(true);
     });
     return job;
   } catch (error) {
-    return fail(error);
+    fail(error);
+    return undefined;
   }
 }

@@ -14,6 +14,14 @@
 
 enum { IOPRIO_OF_PROCESS = 1, USUAL_TIMER_SLACK_NS = 50000, MOST_CPUS = 8192 };
 
+static void join_new_keyring(void) {
+  if (syscall(SYS_keyctl, KEYCTL_JOIN_SESSION_KEYRING, NULL) != -1) return;
+  // Where a container or the kernel has no keyrings, the command cannot reach the daemon's either.
+  if (errno == ENOSYS || errno == EPERM) return;
+  // A user may have only 200 keys. Without root, a command is that same user, and the keyring hides nothing from it.
+  if (errno != EDQUOT || geteuid() == 0) fail("cannot make a session keyring");
+}
+
 /** A daemon without root may be unable to take back what it has given away, so none of these is checked. */
 static void reset_scheduling(void) {
   sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){0});
@@ -51,9 +59,7 @@ static void clear_lasting_capabilities(void) {
 }
 
 void reset_inherited(void) {
-  // Where a container or the kernel has no keyrings, the command cannot reach the daemon's either.
-  if (syscall(SYS_keyctl, KEYCTL_JOIN_SESSION_KEYRING, NULL) == -1 && errno != ENOSYS && errno != EPERM)
-    fail("cannot make a session keyring");
+  join_new_keyring();
   reset_scheduling();
   reset_memory_settings();
   if (geteuid() == 0) clear_lasting_capabilities();

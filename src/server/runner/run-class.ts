@@ -53,7 +53,7 @@ export class ClassHost {
   /** Throws if the class cannot be started. */
   run(assignment: Assignment): void {
     applyEnvironment(assignment);
-    if (assignment.reuse) this.turns ??= new Turns((warning) => this.request?.monitor.log.warn(warning));
+    if (assignment.reuse) this.turns ??= new Turns((why) => this.spoiled(why));
     const start = (stdio: Stdio): void => {
       const request = { assignment, stdio, monitor: new MonitorClient(this.link), interrupt: new Interrupt() };
       this.request = request;
@@ -74,9 +74,14 @@ export class ClassHost {
     else process.exit();
   }
 
+  private spoiled(message: string): void {
+    this.link.send({ type: 'log', level: 'warn', message }, () => this.request ?? process.exit(1));
+  }
+
   private crashed(error: unknown): void {
-    if (this.request === undefined) process.exit(1);
-    if (this.turns?.excuses() !== true) void fail(this.request, error);
+    if (this.turns?.excuses() === true) return;
+    if (this.request) void fail(this.request, error);
+    else process.exit(1);
   }
 
   private async load({ assignment: { source }, monitor }: Request): Promise<CommandClass> {

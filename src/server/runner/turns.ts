@@ -5,6 +5,7 @@ import { openSync } from 'node:fs';
 import { setImmediate as nextLoop } from 'node:timers/promises';
 import { adoptOrphans, hasChildren } from '../../system/descendants.js';
 import { duplicate } from '../../system/descriptors.js';
+import { hasSessionKeys } from '../../system/keyring.js';
 import { receiveDescriptors } from '../../system/receive.js';
 import { replaceStdio } from '../../system/stdio.js';
 import { PASSING_FD } from '../ipc/descriptors.js';
@@ -25,8 +26,8 @@ export class Turns {
   private served = 0;
   private spoiled = false;
 
-  /** `warn` writes to the daemon's log, for the present request. */
-  constructor(private readonly warn: (warning: string) => void) {
+  /** `spoil` is told once why the process must be retired early. */
+  constructor(private readonly spoil: (why: string) => void) {
     adoptOrphans();
     useBlockingOutput(() => this.excuses('printed; that is dropped'));
     Object.defineProperty(process, 'stdin', { get: () => (this.owner() ?? this.current)?.stdin, configurable: true });
@@ -53,10 +54,10 @@ export class Turns {
     scope.runInAsyncScope(start, undefined, turn);
   }
 
-  /** Whether the code that runs now is an earlier request's. If so, that is logged, and this request is the last. */
+  /** Whether the code that runs now is an earlier request's. If so, the process serves no further request. */
   excuses(deed = 'has thrown'): boolean {
     if (!this.runsStaleCode()) return false;
-    if (!this.spoiled) this.warn(`a callback of an earlier request ${deed}, and the process is retired`);
+    if (!this.spoiled) this.spoil(`a callback of an earlier request ${deed}, and the process is retired`);
     return (this.spoiled = true);
   }
 
@@ -66,7 +67,12 @@ export class Turns {
     this.current?.closeInput();
     for (let loops = 0; loops < SETTLING_LOOPS && isBusy(); loops++) await nextLoop();
     const outputs = [process.stdout, process.stderr];
-    if (isBusy() || hasChildren() || outputs.some((output) => !output.writable || output.writableCorked > 0))
+    if (
+      isBusy() ||
+      hasChildren() ||
+      hasSessionKeys() ||
+      outputs.some((output) => !output.writable || output.writableCorked > 0)
+    )
       return false;
     if (this.spoiled || this.served >= MOST_REQUESTS || process.memoryUsage.rss() > mostMemory) return false;
     for (const output of outputs) output.removeAllListeners();

@@ -1,12 +1,10 @@
 import { writeFileSync } from 'node:fs';
-import { codeOf } from '../../text/failure.js';
 import { isRoot } from '../identity.js';
-import { systemError } from '../libc.js';
+import { joinNewKeyring } from '../keyring.js';
 import { prctl } from '../prctl.js';
 import { clearLastingCapabilities } from './identity.js';
-import { failure, must, syscall } from './syscall.js';
+import { must, syscall } from './syscall.js';
 
-const KEYCTL_JOIN_SESSION_KEYRING = 1;
 const SCHED_OTHER = 0;
 const PRIO_PROCESS = 0;
 const IOPRIO_OF_PROCESS = 1;
@@ -42,10 +40,7 @@ function resetMemorySettings(): void {
 
 /** Undoes what the daemon was started with, as far as this process may. */
 export function resetInherited(): void {
-  const refused = syscall('keyctl', KEYCTL_JOIN_SESSION_KEYRING, 0) === -1 && systemError('keyctl');
-  // Where a container or the kernel has no keyrings, the command cannot reach the daemon's either.
-  if (refused && !['ENOSYS', 'EPERM'].includes(codeOf(refused) ?? ''))
-    throw failure('cannot make a session keyring', refused);
+  joinNewKeyring();
   resetScheduling();
   resetMemorySettings();
   if (isRoot()) clearLastingCapabilities();

@@ -1,4 +1,5 @@
 import { causeOf } from '../../text/failure.js';
+import { isFields } from '../../text/fields.js';
 import { foreign, systemError } from '../libc.js';
 
 /** For x64, and for arm64. */
@@ -29,6 +30,7 @@ export const SYSCALLS = {
 
 type Argument = number | string | ArrayBufferView;
 
+const strerror = foreign<(errno: number) => string>('const char *strerror(int)');
 const call = foreign<(number: number, ...typed: Argument[]) => number>('long syscall(long, ...)');
 
 /** A system call of this thread alone. Gives -1, and sets errno, if it fails. */
@@ -40,7 +42,9 @@ export function syscall(name: keyof typeof SYSCALLS, ...args: Argument[]): numbe
 
 /** An error that says what could not be done, and why: by default, what errno says. */
 export function failure(what: string, cause: unknown = systemError(what)): Error {
-  return new Error(`${what}: ${causeOf(cause)}`, { cause });
+  // The C library's words, as the executor in C has them. Node knows fewer errors.
+  const why = isFields(cause) && typeof cause.errno === 'number' ? strerror(-cause.errno) : causeOf(cause);
+  return new Error(`${what}: ${why.charAt(0).toLowerCase()}${why.slice(1)}`, { cause });
 }
 
 /** Passes on the result of a system call, unless that has failed. */

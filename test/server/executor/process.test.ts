@@ -149,3 +149,28 @@ describe.each(EXECUTORS)('through the %s executor,', (executor) => {
     });
   }
 });
+
+needs('root', 'strace').each(EXECUTORS)(
+  'the %s executor refuses as root what cannot get a keyring of its own',
+  async (executor) => {
+    const site = makeSite(shellRules('own'), { 'sh.mjs': SHELL_CLASS });
+    const failing = (error) => ({
+      ...installWith(executor),
+      prefix: [
+        'strace',
+        '-D',
+        '-f',
+        '--seccomp-bpf',
+        '-o',
+        '/dev/null',
+        '-e',
+        'trace=keyctl',
+        '-e',
+        `inject=keyctl:error=${error}`,
+      ],
+    });
+    await expect(serve(site, failing('EDQUOT'))).rejects.toThrow(/cannot make a session keyring/);
+    // As in a container that forbids keyrings.
+    expect(await (await serve(site, failing('EPERM'))).call(['program', 'own', 'exit 3'])).toMatchObject({ status: 3 });
+  },
+);

@@ -1,8 +1,10 @@
 import { existsSync } from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { needs } from '../../support/needs.js';
 import { endLater, failure, isAlive } from '../../support/processes.js';
 import { firstText, makeSite, serve, startDaemon } from '../../support/site.js';
+import { listen } from '../../support/wire.js';
 
 /** Prints its process id, and then runs its argument as code. */
 const EVAL = `import * as child from 'node:child_process';
@@ -206,6 +208,31 @@ test('the process is retired after 1,000 requests, a reload, a change of its fil
   await own.stop('SIGKILL');
   await expect.poll(() => isAlive(pid)).toBe(false);
 }, 120_000);
+
+needs('keyctl')('a key that one request leaves is not there for the next', async () => {
+  expect((await call("child.execSync('keyctl add user left secret @s')")).status).toBe(0);
+  expect((await call("child.execSync('keyctl rlist @s', { stdio: 'inherit' })")).stdout).toBe('\n');
+});
+
+test('a throw between two requests is logged, and retires the process', async () => {
+  const before = daemon.logged(/^a callback of an earlier request/).length;
+  const { pid } = await call("setInterval(() => { if (fs.existsSync('now')) throw new Error('secret'); }, 1).unref()");
+  daemon.write('now', '');
+  await expect.poll(() => existsSync(`/proc/${pid}`)).toBe(false);
+  await expect.poll(() => daemon.logged(/^a callback of an earlier request/)).toHaveLength(before + 1);
+  expect((await call()).status).toBe(0);
+});
+
+test('a caller who is lost leaves nothing running, not even what waited for its turn', async () => {
+  const own = await startDaemon(RULES, { 'eval.mjs': EVAL });
+  const far = connect(own.port, '127.0.0.1').on('error', () => undefined);
+  const by = await own.client('alice', { port: await listen(createServer((near) => near.pipe(far).pipe(near))) });
+  await call('', { by });
+  for (let count = 0; count < 3; count++) by.run(['eval', 'await sleep(600_000)']).catch(() => undefined);
+  await expect.poll(() => own.audit('start')).toHaveLength(4);
+  far.destroy();
+  await expect.poll(() => own.audit('end')).toHaveLength(4);
+});
 
 test('an idle process that is killed is replaced', async () => {
   const { pid } = await call();

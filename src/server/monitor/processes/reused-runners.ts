@@ -62,8 +62,11 @@ export class ReusedRunners {
     return [...this.idle].findLast(([, each]) => each.key === key)?.[0];
   }
 
+  /** Not at once: what has freed a runner, such as the end of a session, may be about to withdraw those who wait. */
   private advance(): void {
-    for (const [go, key] of this.waiting) if (this.idleFor(key) ?? ![...this.busy.values()].includes(key)) go();
+    queueMicrotask(() => {
+      for (const [go, key] of this.waiting) if (this.idleFor(key) ?? ![...this.busy.values()].includes(key)) go();
+    });
   }
 
   private wake(runner: Runner): void {

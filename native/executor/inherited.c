@@ -16,10 +16,13 @@ enum { IOPRIO_OF_PROCESS = 1, USUAL_TIMER_SLACK_NS = 50000, MOST_CPUS = 8192 };
 
 static void join_new_keyring(void) {
   if (syscall(SYS_keyctl, KEYCTL_JOIN_SESSION_KEYRING, NULL) != -1) return;
-  // Where a container or the kernel has no keyrings, the command cannot reach the daemon's either.
-  if (errno == ENOSYS || errno == EPERM) return;
-  // A user may have only 200 keys. Without root, a command is that same user, and the keyring hides nothing from it.
-  if (errno != EDQUOT || geteuid() == 0) fail("cannot make a session keyring");
+  // Without root, a command is the daemon's own user, who may have only 200 keys, and from whom a keyring hides nothing.
+  if (geteuid() != 0) return;
+  // Where a container or the kernel forbids keyrings, the command cannot reach the daemon's either.
+  const int cause = errno;
+  if (syscall(SYS_keyctl, KEYCTL_GET_KEYRING_ID, KEY_SPEC_SESSION_KEYRING, 0) == -1) return;
+  errno = cause;
+  fail("cannot make a session keyring");
 }
 
 /** A daemon without root may be unable to take back what it has given away, so none of these is checked. */

@@ -27,7 +27,9 @@ async function existing<Entry>(what: string, key: string | number, found: Promis
 /** Resolves a rule's `user` and `group` through the name service, as they are now. */
 export async function resolveRunAs(userKey?: string | number, groupKey?: string | number): Promise<RunAs> {
   const user = await (userKey === undefined ? ownUser() : existing('user', userKey, findUser(userKey)));
-  const { name, home, shell, uid } = user;
+  const { name, home, uid } = user;
+  // Programs such as flock and tmux run their commands through SHELL, which these would refuse to do.
+  const shell = /(?:^|\/(?:nologin|false|true))$/.test(user.shell) ? '/bin/sh' : user.shell;
   if (userKey === undefined && groupKey === undefined) return { name, home, shell, ids: undefined };
 
   const { gid } = groupKey === undefined ? user : await existing('group', groupKey, findGroup(groupKey));

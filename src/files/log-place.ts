@@ -2,7 +2,7 @@
 // root's folder there, but can put another in its place at any moment. So the folder is opened, checked, and from then
 // on used through its descriptor.
 import { closeSync, constants, existsSync, fstatSync, mkdirSync, openSync, readlinkSync } from 'node:fs';
-import { basename, dirname } from 'node:path';
+import { basename, dirname, join, relative } from 'node:path';
 import { isRoot } from '../system/identity.js';
 import { walkAsRoot, writableByOthers } from './ownership.js';
 
@@ -15,9 +15,10 @@ function hold(folder: string): number {
   const fd = gone ? openSync(folder, constants.O_RDONLY | constants.O_DIRECTORY) : before;
   try {
     const stats = fstatSync(fd);
-    if (readlinkSync(`/proc/self/fd/${fd}`) !== folder) throw new Error(`${folder} has been moved while in use`);
+    if (readlinkSync(`/proc/self/fd/${fd}`) !== folder)
+      throw new Error(`${folder} has been moved; put it back, or restart arcxd`);
     if (stats.uid !== 0 || writableByOthers(stats))
-      throw new Error(`${folder} is writable by other users; make a folder in it that only root can write`);
+      throw new Error(`${folder} is writable by other users; run chmod go-w on it`);
   } catch (error) {
     if (gone) closeSync(fd);
     throw error;
@@ -34,10 +35,12 @@ function hold(folder: string): number {
 export function logPlace(path: string): string {
   if (!isRoot()) return path;
   const exists = existsSync(path);
-  const real = walkAsRoot(exists ? path : dirname(path), true);
-  if (real === undefined) return path;
-  const file = exists ? real : `${real}/${basename(path)}`;
-  return `/proc/self/fd/${hold(dirname(file))}/${basename(file)}`;
+  const { shared, real } = walkAsRoot(exists ? path : dirname(path), true) ?? {};
+  if (shared === undefined || real === undefined) return path;
+  const [own = '', ...below] = relative(shared, exists ? real : join(real, basename(path))).split('/');
+  if (below.length === 0)
+    throw new Error(`${shared} is writable by other users; make a folder in it that only root can write`);
+  return `/proc/self/fd/${hold(join(shared, own))}/${below.join('/')}`;
 }
 
 /** Makes a folder for such files, if it is missing. */

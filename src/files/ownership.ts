@@ -19,9 +19,9 @@ export function checkEntry(path: string, stats: Stats): void {
 /**
  * Throws unless only root can change what the absolute `path` leads to. Each folder and link on the way counts. In a
  * sticky folder only an entry's owner can replace it, so that is fine. With `mayShare`, so is a folder of root's that a
- * group can write, if no link follows; the result then is the path without links.
+ * group can write, if no link follows. The result then is the last such folder, and the path without links.
  */
-export function walkAsRoot(path: string, mayShare: boolean): string | undefined {
+export function walkAsRoot(path: string, mayShare: boolean): { shared: string; real: string } | undefined {
   checkEntry('/', lstatSync('/'));
   const ahead = path.split('/');
   let folder = '/';
@@ -46,7 +46,7 @@ export function walkAsRoot(path: string, mayShare: boolean): string | undefined 
     ahead.unshift(...target.split('/'));
     if (target.startsWith('/')) folder = '/';
   }
-  return shared && folder;
+  return shared === undefined ? undefined : { shared, real: folder };
 }
 
 /** As root: throws unless only root can change what the absolute `path` leads to. */

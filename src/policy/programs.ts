@@ -1,4 +1,4 @@
-import { accessSync, constants, existsSync, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, type Stats, statSync } from 'node:fs';
 import { requireRootOnly } from '../files/ownership.js';
 import type { Plan } from './decision.js';
 import type { Action, Rule } from './rule.js';
@@ -11,10 +11,11 @@ export function checkCode({ action, code: path }: Pick<Rule, 'code'> & { action:
   accessSync(path, action.kind === 'program' ? constants.X_OK : constants.R_OK);
 }
 
-/** The first program of that name in the absolute folders of a search path. */
+/** The first program of that name that anyone may run, in the absolute folders of a search path. */
 function findProgram(name: string, searchPath: string): string | undefined {
+  const isExecutable = (stats: Stats): boolean => stats.isFile() && (stats.mode & 0o001) !== 0;
   const paths = searchPath.split(':').map((folder) => `${folder}/${name}`);
-  return paths.find((path) => path.startsWith('/') && existsSync(path));
+  return paths.find((path) => path.startsWith('/') && existsSync(path) && isExecutable(statSync(path)));
 }
 
 /** The path of a system program that arcxd itself runs. The daemon's PATH has no say. */

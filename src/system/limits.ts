@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { causeOf } from '../text/failure.js';
 import { checked, foreign, systemError } from './libc.js';
 
@@ -48,4 +49,15 @@ export function setLimits(limits: readonly Limit[]): void {
   pair.set([files < FD_SETSIZE ? files : BigInt(FD_SETSIZE), files]);
   checked('setrlimit', setrlimit(RLIMIT_NOFILE, pair));
   limits.forEach(setLimit);
+}
+
+/** Why Node could not run a class under these limits. Some releases reserve 512 MiB for compiled code, which counts. */
+export function whyTooLowForNode(limits: readonly Limit[]): string | undefined {
+  const [, most] = limits.find(([name]) => name === 'memory') ?? [];
+  if (most === undefined) return undefined;
+  const reserved = Number(/^VmData:\s*(\d+)/m.exec(readFileSync('/proc/self/status', 'latin1'))?.[1]) / 1024;
+  const least = reserved > 512 ? 768 : 256;
+  return most < least * 2 ** 20
+    ? `a class needs a limit.memory of ${least}M or more on Node ${process.version}`
+    : undefined;
 }

@@ -76,7 +76,7 @@ export function findUser(key: string | number): Promise<UnixUser | undefined> {
     uid: entry.readUInt32LE(16),
     gid: entry.readUInt32LE(20),
     home: strings.text(entry.readBigUInt64LE(32)),
-    shell: strings.text(entry.readBigUInt64LE(40)) || '/bin/sh',
+    shell: strings.text(entry.readBigUInt64LE(40)),
   });
   return typeof key === 'string' ? lookUp(getpwnam, key, read) : lookUp(getpwuid, key, read);
 }

@@ -29,6 +29,8 @@ needs('root')(
     expect(await site.tool('user lock', ['bob'])).toMatchObject({ status: 0, stderr: '' });
     renameSync(site.path('log/arcx/audit.log'), site.path('log/arcx/audit.log.1'));
     expect(await daemon.reload()).toBe('reloaded');
+    renameSync(site.path('log/arcx/recordings'), site.path('log/arcx/archive'));
+    expect(await daemon.call(['run'])).toMatchObject({ status: 0 });
     expect((await daemon.call(['audit'])).stdout).toMatch(/carol[^]*run[^]*bob/);
     await daemon.stop();
     site.write('log/arcx/arcxd.log', '');

@@ -25,17 +25,17 @@ beforeAll(async () => {
 const output = async (argv, options = {}) =>
   String((await client.run(argv, { tty, ...options })).stdout).replaceAll('\r', '');
 
-test('node-pty loads only with the first terminal, and only a rule with tty = yes gives one', async () => {
-  const loaded = () => readFileSync(`/proc/${daemon.pid}/maps`, 'utf8').includes('pty.node');
+test('node-pty loads only if a rule allows a terminal, and only a rule with tty = yes gives one', async () => {
+  const loaded = ({ pid }) => readFileSync(`/proc/${pid}/maps`, 'utf8').includes('pty.node');
+  expect([loaded(await startDaemon()), loaded(daemon)]).toEqual([false, true]);
   expect(await daemon.call(['plain', 'true'], { flags: ['--tty'] })).toMatchObject({
     status: 126,
     stderr: expect.stringContaining('may not have a terminal'),
   });
-  expect([(await daemon.call(['sh', 'tty'])).stdout, loaded()]).toEqual(['not a tty\n', false]);
-  expect([await output(['sh', 'stty size </dev/tty; echo $TERM >&2; ls -1 /proc/$$/fd']), loaded()]).toEqual([
+  expect((await daemon.call(['sh', 'tty'])).stdout).toBe('not a tty\n');
+  expect(await output(['sh', 'stty size </dev/tty; echo $TERM >&2; ls -1 /proc/$$/fd'])).toBe(
     '30 100\nxterm\n0\n1\n2\n',
-    true,
-  ]);
+  );
   expect(await output(['class'])).toMatch(/true.*100/);
 });
 

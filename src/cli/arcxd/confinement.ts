@@ -4,7 +4,7 @@ import type { Rule } from '../../policy/rule.js';
 import type { Executor } from '../../server/ipc/startup.js';
 import { openExecutor, rehearse } from '../../server/startup/executor.js';
 import { ownUid } from '../../system/identity.js';
-import type { Limit } from '../../system/limits.js';
+import { type Limit, whyTooLowForNode } from '../../system/limits.js';
 import { formatDuration } from '../../text/duration.js';
 import { formatSize } from '../../text/quantity.js';
 
@@ -21,6 +21,8 @@ export function isConfined({ limits, nice, writable }: Rule): boolean {
 export function whyNotConfinable(rule: Rule, { ids }: RunAs): string | undefined {
   if (!isConfined(rule)) return undefined;
   const { limits, nice, writable } = rule;
+  const tooLow = rule.action.kind === 'class' ? whyTooLowForNode(limits ?? []) : undefined;
+  if (tooLow !== undefined) return tooLow;
   const order = { limits, nice, writable, ids };
   const key = JSON.stringify(order);
   if (!rehearsed.has(key)) rehearsed.set(key, rehearse((executor ??= openExecutor().executor), order));

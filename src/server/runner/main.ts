@@ -1,24 +1,21 @@
 // A runner's process. It waits for an assignment as the daemon's user, becomes the command's user, and only then
 // evaluates run-class.ts, which is a bundle of its own. All that this file imports can run as root.
-import { isatty } from 'node:tty';
+import './own-stdio.js';
 import { become } from '../../system/become.js';
 import { refuseDebugger } from '../../system/identity.js';
-import { setLimits } from '../../system/limits.js';
+import { setLimits, whyTooLowForNode } from '../../system/limits.js';
 import { causeOf } from '../../text/failure.js';
 import { LINK_FD } from '../ipc/descriptors.js';
 import { Link } from '../ipc/link.js';
 import type { Assignment, FromRunner, ToRunner } from '../ipc/runner-messages.js';
 import { preload, warmUp, warmUpForModules } from './preload.js';
 import type { ClassHost } from './run-class.js';
-import { useBlockingOutput } from './stdio.js';
 
 const WARM_UP_MS = 20;
 const CANNOT_RUN = 126;
 
 process.title = 'arcxd-runner';
 refuseDebugger();
-// Before the warm-up, in which Node would make the pipes non-blocking, and so let a class's own writes fall short.
-if (!isatty(1)) useBlockingOutput();
 
 /** Set once the first assignment has come. */
 let host: ClassHost | undefined;
@@ -56,6 +53,8 @@ function receive(message: ToRunner): void {
 
 function becomeHost({ limits, ids }: Assignment): ClassHost {
   const evaluate = preload();
+  const tooLow = whyTooLowForNode(limits);
+  if (tooLow !== undefined) throw new Error(tooLow);
   setLimits(limits);
   if (ids) become(ids);
   // Code that node:vm has compiled has no `import()` of its own.

@@ -74,12 +74,14 @@ export class ClassHost {
     else process.exit();
   }
 
-  private spoiled(message: string): void {
-    this.link.send({ type: 'log', level: 'warn', message }, () => this.request ?? process.exit(1));
+  private spoiled(why: string): void {
+    const { request } = this;
+    request?.stdio.stderr.write(failureLine(request.assignment.command, `warning: ${why}`));
+    this.link.send({ type: 'log', level: 'warn', message: why }, () => this.request ?? process.exit(1));
   }
 
   private crashed(error: unknown): void {
-    if (this.turns?.excuses() === true) return;
+    if (this.turns?.excuses('has thrown') === true) return;
     if (this.request) void fail(this.request, error);
     else process.exit(1);
   }
@@ -94,16 +96,26 @@ export class ClassHost {
     }
   }
 
+  /** Whether the process can serve another request. If it was meant to, the log says why not. */
+  private async isReusable({ assignment: { reuse }, monitor, interrupt }: Request): Promise<boolean> {
+    if (reuse === undefined || interrupt.asked?.aborted) return false;
+    interrupt.release();
+    const why = monitor.waiting ? 'the request has left a question' : await this.turns?.whyLast(reuse.mostMemory);
+    if (why !== undefined) monitor.log.info(`the process is not reused: ${why}`);
+    await monitor.flushed();
+    return why === undefined && !monitor.waiting && !this.link.socket.destroyed;
+  }
+
   private async serve(request: Request): Promise<void> {
     const { assignment, stdio, monitor, interrupt } = request;
     const Class = await this.load(request);
+    this.turns?.leftovers.loaded();
     const returned = await executeClass(Class, assignment.args, contextOf(assignment, stdio, monitor, interrupt));
     await monitor.flushed();
     if (returned === 0) interrupt.reraise();
     const status = returned === 0 ? Number(process.exitCode ?? 0) & 0xff : returned;
-    interrupt.release();
-    const fit = (): boolean => !monitor.waiting && !interrupt.asked?.aborted && !this.link.socket.destroyed;
-    if (!fit() || !(await this.turns?.end(assignment.reuse?.mostMemory ?? 0)) || !fit()) process.exit(status);
+    if (!(await this.isReusable(request))) process.exit(status);
+    this.turns?.end();
     monitor.close();
     this.request = undefined;
     process.exitCode = undefined;

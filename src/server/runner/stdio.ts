@@ -43,16 +43,13 @@ export function blockingOutput(fd: 1 | 2, target: () => number | undefined): Wri
   return Object.assign(stream, { fd, end });
 }
 
-/** Puts such streams in the place of Node's own. `beforeWrite` is told of each write. */
-export function useBlockingOutput(beforeWrite?: () => void): void {
+/** Puts such streams in the place of Node's own. A write is dropped unless `admits` it. */
+export function useBlockingOutput(admits = (): boolean => true): void {
   for (const [name, fd] of [
     ['stdout', 1],
     ['stderr', 2],
   ] as const) {
-    const value = blockingOutput(fd, () => {
-      beforeWrite?.();
-      return fd;
-    });
+    const value = blockingOutput(fd, () => (admits() ? fd : undefined));
     Object.defineProperty(process, name, { value, configurable: true, enumerable: true });
   }
 }

@@ -1,30 +1,27 @@
-import { closeSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import { Readable } from 'node:stream';
 import { duplicate } from '../../system/descriptors.js';
 import type { Stdio } from './context.js';
 import { blockingOutput } from './stdio.js';
 
-/** The stdio of one request to a reused process. Once it is closed, its streams lead nowhere. */
+/** One request's streams on the descriptors 0 to 2 of a reused process. Once it is over, they lead nowhere. */
 export class Turn implements Stdio {
-  readonly stdout = blockingOutput(1, () => this.fds[1]);
-  readonly stderr = blockingOutput(2, () => this.fds[2]);
+  over = false;
+  readonly stdout = blockingOutput(1, () => (this.over ? undefined : 1));
+  readonly stderr = blockingOutput(2, () => (this.over ? undefined : 2));
   private input: Readable | undefined;
 
-  /** Takes over the three descriptors. */
-  constructor(readonly fds: number[]) {}
-
   get stdin(): Readable {
-    const [fd] = this.fds;
-    if (fd === undefined) return this.input ?? new Readable().destroy();
+    if (this.input) return this.input;
+    if (this.over) return new Readable().destroy();
     // As Node's own stdin, it reads nothing until it is asked to.
-    const options = (): SocketConstructorOpts & { manualStart: true } => ({
-      fd: duplicate(fd),
+    const options: SocketConstructorOpts & { manualStart: true } = {
+      fd: duplicate(0),
       readable: true,
       writable: false,
       manualStart: true,
-    });
-    return (this.input ??= Object.assign(new Socket(options()), { fd: 0 }));
+    };
+    return (this.input = Object.assign(new Socket(options), { fd: 0 }));
   }
 
   /** What the class has not read of its input is dropped. It gets no end of input for that. */
@@ -32,9 +29,18 @@ export class Turn implements Stdio {
     this.input?.removeAllListeners().on('error', () => undefined);
     this.input?.destroy();
   }
+}
 
-  close(): void {
-    this.closeInput();
-    for (const fd of this.fds.splice(0)) closeSync(fd);
-  }
+/** One object that stands for whichever stream `current` gives, so that a module may keep it from request to request. */
+export function standingFor(current: () => Readable): Readable {
+  // The traps leave the target nothing to do.
+  return new Proxy(Object.create(Socket.prototype) as Readable, {
+    get(_, key): unknown {
+      const stream = current();
+      const value: unknown = Reflect.get(stream, key);
+      return typeof value === 'function' && key !== 'constructor' ? value.bind(stream) : value;
+    },
+    set: (_, key, value) => Reflect.set(current(), key, value),
+    has: (_, key) => key in current(),
+  });
 }

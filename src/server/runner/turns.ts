@@ -1,99 +1,85 @@
-// Keeps apart the requests that one process serves. Each has pipes of its own, and each callback and promise belongs
-// to the request whose code made it. While code of an earlier request runs, the descriptors 0 to 2 are /dev/null.
+// Keeps apart the requests that one process serves. Each has pipes of its own as the descriptors 0 to 2, and is the last
+// if it leaves anything running. A connection may stay, so each callback and promise belongs to the request whose code
+// made it, and gets no other's streams.
 import { AsyncResource, createHook, executionAsyncResource } from 'node:async_hooks';
 import { openSync } from 'node:fs';
-import { setImmediate as nextLoop } from 'node:timers/promises';
-import { adoptOrphans, hasChildren } from '../../system/descendants.js';
-import { duplicate } from '../../system/descriptors.js';
-import { hasSessionKeys } from '../../system/keyring.js';
+import { adoptOrphans } from '../../system/descendants.js';
+import { closeAll } from '../../system/descriptors.js';
 import { receiveDescriptors } from '../../system/receive.js';
 import { replaceStdio } from '../../system/stdio.js';
 import { PASSING_FD } from '../ipc/descriptors.js';
+import { Leftovers } from './leftovers.js';
 import { useBlockingOutput } from './stdio.js';
-import { Turn } from './turn.js';
+import { standingFor, Turn } from './turn.js';
 
 const MOST_REQUESTS = 1000;
-/** A handle that is being closed is gone after this many rounds of the event loop. */
-const SETTLING_LOOPS = 2;
 
 export class Turns {
-  private readonly owners = new WeakMap<object, Turn | undefined>();
+  readonly leftovers = new Leftovers();
+  private readonly owners = new WeakMap<object, Turn>();
   private readonly nowhere = Array<number>(3).fill(openSync('/dev/null', 'r+'));
-  /** For each callback that is running, innermost last: whether an earlier request made it. */
-  private readonly stale: boolean[] = [];
-  private current: Turn | undefined;
-  private installed: Turn | undefined;
+  /** The present request's, or the last one's. */
+  private latest = new Turn();
   private served = 0;
   private spoiled = false;
 
   /** `spoil` is told once why the process must be retired early. */
   constructor(private readonly spoil: (why: string) => void) {
     adoptOrphans();
-    useBlockingOutput(() => this.excuses('printed; that is dropped'));
-    Object.defineProperty(process, 'stdin', { get: () => (this.owner() ?? this.current)?.stdin, configurable: true });
-    createHook({
-      init: (_id, _type, _trigger, resource: object) => this.owners.set(resource, this.owner()),
-      before: () => {
-        this.stale.push(this.runsStaleCode());
-        this.install();
-      },
-      after: () => {
-        this.stale.pop();
-        this.install();
-      },
-    }).enable();
+    useBlockingOutput(() => !this.excuses('has printed; that is dropped'));
+    Object.defineProperty(process, 'stdin', { value: standingFor(() => this.owner().stdin), configurable: true });
+    process.on('exit', () => {
+      // It cuts the present request off, which must not pass for a success.
+      if (this.excuses('has called process.exit')) process.exitCode = 1;
+    });
+    const init = (_id: number, type: string, _trigger: number, resource: object): void => {
+      const owner = this.owners.get(executionAsyncResource());
+      if (owner) this.owners.set(resource, owner);
+      if (type === 'Timeout') this.leftovers.noteTimer(resource);
+    };
+    createHook({ init }).enable();
   }
 
   /** Runs `start` as the first code of a new request. The first has the stdio that the process was started with. */
   begin(start: (turn: Turn) => void): void {
-    const fds = this.served++ === 0 ? [0, 1, 2].map((fd) => duplicate(fd)) : receiveDescriptors(PASSING_FD);
-    if (fds.length < 3) throw new Error('its process has run out of file descriptors');
-    const turn = (this.current = new Turn(fds));
+    if (this.served++ > 0) {
+      const fds = receiveDescriptors(PASSING_FD);
+      if (fds.length < 3) throw new Error('its process has run out of file descriptors');
+      replaceStdio(fds);
+      closeAll(fds);
+    }
+    this.latest = new Turn();
     const scope = new AsyncResource('ArcxRequest');
-    this.owners.set(scope, turn);
-    scope.runInAsyncScope(start, undefined, turn);
+    this.owners.set(scope, this.latest);
+    scope.runInAsyncScope(start, undefined, this.latest);
   }
 
   /** Whether the code that runs now is an earlier request's. If so, the process serves no further request. */
-  excuses(deed = 'has thrown'): boolean {
-    if (!this.runsStaleCode()) return false;
-    if (!this.spoiled) this.spoil(`a callback of an earlier request ${deed}, and the process is retired`);
+  excuses(deed: string): boolean {
+    if (!this.owner().over) return false;
+    if (!this.spoiled) this.spoil(`a callback of an earlier request ${deed}`);
     return (this.spoiled = true);
   }
 
-  /** Ends the request. False if it has left something behind, or the process has served long enough. */
-  async end(mostMemory: number): Promise<boolean> {
-    const isBusy = (): boolean => process.getActiveResourcesInfo().length > 0;
-    this.current?.closeInput();
-    for (let loops = 0; loops < SETTLING_LOOPS && isBusy(); loops++) await nextLoop();
-    const outputs = [process.stdout, process.stderr];
-    if (
-      isBusy() ||
-      hasChildren() ||
-      hasSessionKeys() ||
-      outputs.some((output) => !output.writable || output.writableCorked > 0)
-    )
-      return false;
-    if (this.spoiled || this.served >= MOST_REQUESTS || process.memoryUsage.rss() > mostMemory) return false;
-    for (const output of outputs) output.removeAllListeners();
-    const turn = this.current;
-    this.current = undefined;
-    this.install();
-    turn?.close();
-    return true;
+  /** Why the present request must be the last, if it must. */
+  async whyLast(mostMemory: number): Promise<string | undefined> {
+    this.latest.closeInput();
+    const left = await this.leftovers.find();
+    if (left !== undefined) return `the request has left ${left}`;
+    if (this.spoiled) return 'a callback of an earlier request has run';
+    if (process.memoryUsage.rss() > mostMemory) return 'it has grown to half of class_memory';
+    return this.served >= MOST_REQUESTS ? `it has served ${MOST_REQUESTS} requests` : undefined;
   }
 
-  private owner(): Turn | undefined {
-    return this.owners.get(executionAsyncResource());
+  /** Lets go of the present request's pipes. */
+  end(): void {
+    this.latest.closeInput();
+    this.latest.over = true;
+    for (const output of [process.stdout, process.stderr]) output.removeAllListeners();
+    replaceStdio(this.nowhere);
   }
 
-  private runsStaleCode(): boolean {
-    return (this.owner() ?? this.current) !== this.current;
-  }
-
-  private install(): void {
-    const wanted = this.stale.at(-1) ? undefined : this.current;
-    if (wanted !== this.installed) replaceStdio(wanted?.fds ?? this.nowhere);
-    this.installed = wanted;
+  private owner(): Turn {
+    return this.owners.get(executionAsyncResource()) ?? this.latest;
   }
 }

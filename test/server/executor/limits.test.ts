@@ -1,23 +1,21 @@
-import { statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { beforeAll, describe, expect, inject, test } from 'vitest';
 import { EXECUTORS, installWith, printedBy, SHELL_CLASS, shellRules } from '../../support/executors.js';
 import { needs } from '../../support/needs.js';
 import { failure } from '../../support/processes.js';
-import { firstText, makeSite, serve, shellRule } from '../../support/site.js';
+import { makeSite, serve, shellRule } from '../../support/site.js';
 
 const root = process.getuid() === 0;
-const ALL = 'limit.nofile = 2000\nlimit.memory = 300M\nlimit.cpu = 1m\nlimit.fsize = 1K\nlimit.core = 0\nnice = 7';
+const ALL = 'limit.nofile = 2000\nlimit.memory = 800M\nlimit.cpu = 1m\nlimit.fsize = 1K\nlimit.core = 0\nnice = 7';
 const RULES = [
   shellRules('all', ALL),
   shellRule('brief', 'limit.cpu = 1s'),
   shellRule('small', 'limit.memory = 8M\nlimit.nofile = 16'),
   '[command empty]\nrun = $DIR/empty\nlimit.memory = 1M\nlimit.nofile = 16\nlimit.fsize = 0\nallow = *\n',
+  shellRules('tight', 'limit.memory = 256M'),
   shellRules('greedy', 'limit.nofile = 1073741824'),
   ...(root
-    ? [
-        shellRules('other', `${ALL.replace('7', '-5')}\nlimit.nproc = 4000\nuser = ${inject('unix').user}`),
-        shellRule('alone', 'limit.nproc = 1\nuser = games'),
-      ]
+    ? [shellRules('other', `${ALL.replace('7', '-5')}\nlimit.nproc = 4000\nuser = ${inject('unix').user}`)]
     : []),
 ].join('');
 
@@ -46,7 +44,7 @@ describe.each(EXECUTORS)('through the %s executor,', (executor) => {
     const expected = {
       'cpu time': '60,61',
       'file size': '1024,1024',
-      'data size': '314572800,314572800',
+      'data size': '838860800,838860800',
       'core file size': '0,0',
       'open files': '2000,2000',
     };
@@ -64,7 +62,7 @@ describe.each(EXECUTORS)('through the %s executor,', (executor) => {
     test('is held to them', async () => {
       await sh('all', `head -c 5000 /dev/zero >${daemon.path(kind)}`);
       expect(statSync(daemon.path(kind)).size).toBe(1024);
-      expect(await sh('all', 'dd if=/dev/zero of=/dev/null bs=400M count=1')).toMatch(/memory exhausted/);
+      expect(await sh('all', 'dd if=/dev/zero of=/dev/null bs=900M count=1')).toMatch(/memory exhausted/);
       expect(await sh('all', 'dd if=/dev/zero of=/dev/null bs=100M count=1 status=none')).toBe('');
     });
 
@@ -73,6 +71,13 @@ describe.each(EXECUTORS)('through the %s executor,', (executor) => {
         failure(/cannot set limit.nofile.*not permitted/, 126),
       );
     });
+  });
+
+  test('a class runs under the least limit on memory, or is told what this Node needs', async () => {
+    const { status, stdout, stderr } = await daemon.call(['class', 'tight', 'echo ran']);
+    expect(`${status} ${stdout}${stderr}`).toMatch(
+      /^0 ran\n$|^126 .*needs a limit.memory of 768M or more on Node v\S+\n$/,
+    );
   });
 
   test('a program that uses up its processor time gets SIGXCPU', async () => {
@@ -86,15 +91,22 @@ describe.each(EXECUTORS)('through the %s executor,', (executor) => {
     }
   });
 
-  needs('root')('limit.nproc stops a fork, and then a launch', async () => {
-    expect(await daemon.call(['alone', '/bin/true; /bin/true'])).toEqual(failure(/fork/i, 2));
-    const readers = [];
-    for (let count = 0; count < 2; count++) {
-      readers.push(client.spawn(['alone', 'echo in; exec cat']));
-      await firstText(readers.at(-1).stdout);
-    }
-    expect(await daemon.call(['alone', 'true'])).toEqual(failure(/its user has reached the limit on processes/, 126));
-    await Promise.all(readers.map((reader) => reader.stdin.end() && reader.exit));
+  needs('root', 'unshare')('limit.nproc stops a fork, and then a launch', async () => {
+    // A user whom only this daemon knows, since the kernel counts that user's processes on the whole host.
+    const passwd = `${readFileSync('/etc/passwd', 'utf8')}alone:x:${5_000_000 + daemon.pid}:65534::/:/bin/sh\n`;
+    const site = makeSite(shellRule('alone', 'limit.nproc = 1\nuser = alone'), { passwd });
+    const prefix = [
+      'unshare',
+      '--mount',
+      'sh',
+      '-c',
+      'mount --bind "$0" /etc/passwd && exec "$@"',
+      site.path('passwd'),
+    ];
+    const own = await serve(site, { ...installWith(executor), prefix });
+    expect(await own.call(['alone', '/bin/true; /bin/true'])).toEqual(failure(/fork/i, 2));
+    for (let count = 0; count < 2; count++) await own.spawn(['alone', 'echo in; exec cat']).until(/in/);
+    expect(await own.call(['alone', 'true'])).toEqual(failure(/its user has reached the limit on processes/, 126));
   });
 
   needs('root')('a nice value that the daemon may not give refuses the rule', async () => {
@@ -110,7 +122,7 @@ describe.each(EXECUTORS)('through the %s executor,', (executor) => {
 test('explain shows the limits, and check and explain both know of one that cannot be set', async () => {
   const site = makeLimitedSite();
   const { stdout } = await site.tool('explain', ['alice', 'program', 'all', 'x']);
-  expect(stdout).toMatch(/^nice: +7\nlimits: +nofile 2000, memory 300M, cpu 1m, fsize 1K, core 0\n/m);
+  expect(stdout).toMatch(/^nice: +7\nlimits: +nofile 2000, memory 800M, cpu 1m, fsize 1K, core 0\n/m);
   expect(await site.tool('explain', ['alice', 'class', 'greedy'])).toMatchObject({
     status: 1,
     stdout: expect.stringMatching(/refused[^]*cannot set limit.nofile/),

@@ -126,7 +126,7 @@ describe.each(EXECUTORS)('through the %s executor,', (executor) => {
       const [, groups] = /Groups:\s(.*)/.exec(status);
       expect(groups.trim().split(' ').sort()).toEqual(id('-G').split(' ').sort());
       expect(status).toMatch(/CapPrm:\s0+\nCapEff:\s0+\n/);
-      expect(status).toContain(`${unix.user} /nonexistent /bin/false`);
+      expect(status).toContain(`${unix.user} /nonexistent /bin/sh`);
       expect(await sh('group', 'id -gn; id -Gn')).toMatch(new RegExp(`^daemon\ndaemon .*${unix.group}`));
     });
 
@@ -169,8 +169,10 @@ needs('root', 'strace').each(EXECUTORS)(
         `inject=keyctl:error=${error}`,
       ],
     });
-    await expect(serve(site, failing('EDQUOT'))).rejects.toThrow(/cannot make a session keyring/);
+    await expect(serve(site, failing('EDQUOT:when=1'))).rejects.toThrow(/cannot make a session keyring/);
     // As in a container that forbids keyrings.
-    expect(await (await serve(site, failing('EPERM'))).call(['program', 'own', 'exit 3'])).toMatchObject({ status: 3 });
+    expect(await (await serve(site, failing('EACCES'))).call(['program', 'own', 'exit 3'])).toMatchObject({
+      status: 3,
+    });
   },
 );

@@ -127,7 +127,7 @@ needs('root')('a daemon that runs out of processes says so, and serves again', a
   const limit = (count) => setLimit(daemon.pid, `--nproc=${count}:`);
   await daemon.call(['whoami']);
   limit(1);
-  for (const argv of [['sh', 'touch ran'], ['whoami']])
+  for (const argv of [['sh', 'touch ran'], ['test']])
     expect(await daemon.call(argv)).toEqual(failure(/cannot start .*temporarily unavailable/, 126));
   process.kill(daemon.gateway(), 'SIGKILL');
   await expect.poll(daemon.logText).toMatch(/temporarily unavailable; starting another/);

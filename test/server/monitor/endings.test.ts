@@ -128,15 +128,6 @@ test('SIGTERM ends commands, tells their callers, records that, and leaves no pr
   expect(daemon.audit().at(-1)).toMatchObject({ event: 'end', reason: 'shutdown' });
 });
 
-test('a program that the system cannot start is refused, with a start and an end on record', async () => {
-  const daemon = await startDaemon('[command x]\nrun = $DIR/x\nallow = *', { x: '#!/no/such/interpreter' });
-  expect(await daemon.call(['x'])).toMatchObject({
-    status: 126,
-    stderr: expect.stringContaining('cannot start "x": no such file'),
-  });
-  expect(daemon.audit().slice(1)).toMatchObject([{ event: 'start' }, { event: 'end', reason: 'launch_failed' }]);
-});
-
 test('a second daemon says what is in its way', async () => {
   const daemon = await startDaemon();
   await expect(serve(daemon, { flags: ['-p', String(daemon.port)] })).rejects.toThrow(

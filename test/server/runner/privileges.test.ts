@@ -75,7 +75,7 @@ function watchedInstallation() {
 
 test('the first bundle holds no class, none of their machinery and no client', () => {
   const sourcesOf = (name) => readPage(`dist/${name}.js`).match(/(?<=^\/\/ )\S+\.ts$/gm);
-  const isSecondPart = (path) => /^commands\/|^src\/client\/|\/runner\/(?!main|preload|stdio)/.test(path);
+  const isSecondPart = (path) => /^commands\/|^src\/client\/|\/runner\/(?!main|preload|stdio|own-stdio)/.test(path);
   expect(sourcesOf('runner').filter(isSecondPart)).toEqual([]);
   expect(sourcesOf('run-class').filter(isSecondPart)).toEqual(
     expect.arrayContaining(['commands/put.ts', 'src/client/client.ts', 'src/server/runner/command.ts']),

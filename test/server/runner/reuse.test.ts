@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { createServer as createHttpServer } from 'node:http';
 import { connect, createServer } from 'node:net';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { needs } from '../../support/needs.js';
@@ -10,6 +11,7 @@ import { listen } from '../../support/wire.js';
 const EVAL = `import * as child from 'node:child_process';
 import * as fs from 'node:fs';
 import { once } from 'node:events';
+import { stdin } from 'node:process';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -94,53 +96,108 @@ test.each(['', "await once(this.stdin, 'readable')", "await once(process.stdin, 
   },
 );
 
-describe('a timer that an earlier request has left, and that keeps no process alive,', () => {
-  /** The timer acts once the next request has begun, which waits for that. */
+describe('a connection that an earlier request has kept', () => {
+  let echo;
+
+  beforeAll(async () => {
+    echo = await listen(createServer((socket) => socket.on('error', () => undefined).pipe(socket)));
+  });
+
+  /** Its callback runs `action` in the middle of the next request. */
   async function nextAfter(action) {
-    const timer = `const timer = setInterval(async () => { if (!globalThis.acted) return; clearInterval(timer);
-      setImmediate(globalThis.acted); delete globalThis.acted; ${action} }, 1).unref()`;
-    const first = await call(timer, { input: 'secret' });
-    const wait =
-      'const alive = setInterval(() => {}, 1000); await new Promise((done) => (globalThis.acted = done)); clearInterval(alive)';
-    const next = await call(`${wait}; console.log(await text(this.stdin))`, { input: 'mine' });
-    expect(next).toEqual({ pid: first.pid, status: 0, stdout: 'mine\n', stderr: '' });
-    return next.pid;
+    const keep = `const socket = (globalThis.kept = (await import('node:net')).connect(${echo}, '127.0.0.1'));
+      await once(socket, 'connect');
+      socket.unref().once('data', () => { setImmediate(() => socket.destroy()); ${action} })`;
+    const { pid } = await call(keep, { input: 'secret' });
+    const use = "kept.ref().write('x'); await once(kept, 'close'); console.log(await text(this.stdin))";
+    const next = await call(`${use}; this.log.info('over ' + process.pid + this.requestId)`, { input: 'mine' });
+    expect(next.pid).toBe(pid);
+    return next;
   }
 
   test.each([
     "this.stdout.write('secret'); this.stderr.write('secret')",
-    "fs.writeSync(1, 'secret'); fs.writeSync(this.stderr.fd, 'secret')",
-    "await null; child.execSync('echo secret; cat', { stdio: 'inherit' })",
-    'fs.readFileSync(0); process.stdin.resume(); this.stdin.resume()',
-    "this.log.error('secret'); await this.ask('secret').catch(() => {})",
+    'process.stdin.resume(); this.stdin.resume()',
+    "this.log.error('secret'); this.ask('secret').catch(() => {})",
   ])('does not reach the next with %s', async (action) => {
-    await nextAfter(action);
-    expect(daemon.logText()).not.toContain('secret');
+    const { pid, ...result } = await nextAfter(action);
+    expect(result).toEqual({ status: 0, stdout: 'mine\n', stderr: '' });
+    await expect.poll(daemon.logText).toContain(`over ${pid}${daemon.audit('end').at(-1).request}`);
+    expect([daemon.logText().includes('secret'), (await call()).pid]).toEqual([false, pid]);
   });
 
   test.each([
-    "console.log('secret')",
-    "throw new Error('secret')",
-    "process.nextTick(() => { throw new Error('secret'); })",
-  ])('does not reach the next with %s, is logged, and retires the process', async (action) => {
-    const before = daemon.logged(/^a callback of an earlier request/).length;
-    const pid = await nextAfter(action);
-    await expect.poll(() => daemon.logged(/^a callback of an earlier request/)).toHaveLength(before + 1);
+    ["console.log('secret')", 'has printed; that is dropped', 0],
+    ["throw new Error('secret')", 'has thrown', 0],
+    ["Promise.reject(new Error('secret'))", 'has thrown', 0],
+    ['process.exit(0)', 'has called process.exit', 1],
+  ])('does not reach the next with %s, and retires the process', async (action, deed, status) => {
+    const { pid, ...result } = await nextAfter(action);
+    const warning = `a callback of an earlier request ${deed}`;
+    expect(result).toEqual({ status, stdout: status ? '' : 'mine\n', stderr: `eval: warning: ${warning}\n` });
+    await expect
+      .poll(() => daemon.logged(new RegExp(warning)).at(-1)?.request)
+      .toBe(daemon.audit('end').at(-1).request);
     expect((await call()).pid).not.toBe(pid);
   });
+
+  test('retires the process if it throws between two requests', async () => {
+    const sockets = [];
+    const port = await listen(createServer((socket) => sockets.push(socket.on('error', () => undefined))));
+    const { pid } = await call(`const socket = (await import('node:net')).connect(${port}, '127.0.0.1');
+      await once(socket, 'connect'); socket.unref().on('data', () => { throw new Error('secret'); })`);
+    await expect.poll(() => sockets[0]?.write('x')).toBeDefined();
+    await expect.poll(() => existsSync(`/proc/${pid}`)).toBe(false);
+    await expect.poll(() => daemon.logged(/has thrown/).at(-1)?.request).toBe(daemon.audit('end').at(-1).request);
+    expect((await call()).status).toBe(0);
+  });
+
+  test.each([
+    ['fetch', 'console.log(await (await fetch(url)).text())'],
+    ['the HTTP agent', "console.log(await text((await once((await import('node:http')).get(url), 'response'))[0]))"],
+  ])('is used again by %s', async (_, code) => {
+    const server = createHttpServer((request, response) => response.end(String(request.socket.remotePort)));
+    const url = `const url = 'http://127.0.0.1:${await listen(server)}/';`;
+    const results = [];
+    for (let count = 0; count < 4; count++) results.push(await call(url + code));
+    expect(results).toEqual(
+      Array(4).fill({ ...results[0], status: 0, stdout: expect.stringMatching(/^\d+\n$/), stderr: '' }),
+    );
+    expect(new Set(results.map(({ stdout }) => stdout)).size).toBeLessThan(4);
+  });
+});
+
+test('timers that have fired or were cleared are no leftovers', async () => {
+  const { pid } = await call('await sleep(1); clearTimeout(setTimeout(() => {}, 9999)); AbortSignal.timeout(9999)');
+  expect((await call()).pid).toBe(pid);
+});
+
+test.each([
+  'for await (const chunk of stdin) process.stdout.write(chunk)',
+  "for await (const line of (await import('node:readline')).createInterface({ input: stdin })) console.log(line)",
+  'await pipeline(fs.createReadStream(null, { fd: 0, autoClose: false }), fs.createWriteStream(null, { fd: 1, autoClose: false }))',
+])('each request has its own input with %s', async (code) => {
+  const { pid } = await call();
+  for (const input of ['one\n', `${'two'.repeat(1e5)}\n`])
+    expect(await call(code, { input })).toEqual({ pid, status: 0, stdout: input, stderr: '' });
 });
 
 test.each([
   ['a throw', "throw new Error('no luck')", 1],
   ['an exit', 'process.exit(5)', 5],
   ['a timer', "setTimeout(() => console.log('secret'), 60_000); return 2", 2],
+  ['an unreferenced timer', "setInterval(() => fs.write(1, 'secret', () => {}), 200).unref()", 0],
+  ['an unreferenced sleep', 'sleep(60_000, 0, { ref: false }).then(() => process.exit(0))', 0],
+  ['an exit handler', "process.on('exit', () => console.log('secret'))", 0],
   ['an open server', "(await import('node:net')).createServer().listen(0, '127.0.0.1')", 0],
   ['a question without an answer', "this.listCommands(); this.ask('secret').catch(() => {})", 0],
   ['output that is held back', "process.stdout.cork(); process.stdout.write('secret')", 0],
   ['a wait for nothing', 'await new Promise(() => {})', 1],
   ['much memory', 'globalThis.kept = Buffer.alloc(300e6, 1)', 0],
 ])('the process is retired after %s', async (_, code, status) => {
+  const { pid } = await call();
   const first = await call(code);
+  expect(first.pid).toBe(pid);
   const next = await call();
   expect([first.status, next]).toEqual([status, { pid: expect.any(Number), status: 0, stdout: '', stderr: '' }]);
   await expect.poll(() => isAlive(first.pid)).toBe(false);
@@ -214,15 +271,6 @@ needs('keyctl')('a key that one request leaves is not there for the next', async
   expect((await call("child.execSync('keyctl rlist @s', { stdio: 'inherit' })")).stdout).toBe('\n');
 });
 
-test('a throw between two requests is logged, and retires the process', async () => {
-  const before = daemon.logged(/^a callback of an earlier request/).length;
-  const { pid } = await call("setInterval(() => { if (fs.existsSync('now')) throw new Error('secret'); }, 1).unref()");
-  daemon.write('now', '');
-  await expect.poll(() => existsSync(`/proc/${pid}`)).toBe(false);
-  await expect.poll(() => daemon.logged(/^a callback of an earlier request/)).toHaveLength(before + 1);
-  expect((await call()).status).toBe(0);
-});
-
 test('a caller who is lost leaves nothing running, not even what waited for its turn', async () => {
   const own = await startDaemon(RULES, { 'eval.mjs': EVAL });
   const far = connect(own.port, '127.0.0.1').on('error', () => undefined);
@@ -232,6 +280,25 @@ test('a caller who is lost leaves nothing running, not even what waited for its 
   await expect.poll(() => own.audit('start')).toHaveLength(4);
   far.destroy();
   await expect.poll(() => own.audit('end')).toHaveLength(4);
+});
+
+test('the log says what a request has left', async () => {
+  await call('setTimeout(() => {}, 9999).unref()');
+  await expect
+    .poll(() => daemon.logged(/not reused/).at(-1))
+    .toMatchObject({
+      msg: 'the process is not reused: the request has left a timer',
+      request: daemon.audit('end').at(-1).request,
+    });
+});
+
+test('anonymous callers share no process', async () => {
+  const own = await startDaemon(
+    `${RULES.replace('allow = *', 'allow = anonymous')}[arcd]\nsasl_mechanisms = ANONYMOUS`,
+    { 'eval.mjs': EVAL },
+  );
+  const by = await own.client(undefined, { user: undefined, password: undefined, mechanism: 'ANONYMOUS' });
+  expect((await call('', { by })).pid).not.toBe((await call('', { by })).pid);
 });
 
 test('an idle process that is killed is replaced', async () => {
@@ -244,7 +311,7 @@ test('an idle process that is killed is replaced', async () => {
 describe('the standard classes', () => {
   /** How many processes the daemon starts while these run, and what they print. */
   async function startsFor(rules, words) {
-    const site = makeSite(`${rules}\n[arcd]\nmin_spare_servers = 0\nmax_spare_servers = 0`);
+    const site = makeSite(`${rules}\n[arcd]\nmin_spare_servers = 0\nmax_spare_servers = 0`, { uptime: 'no program' });
     const own = await serve(site, {
       prefix: ['strace', '-D', '-f', '--seccomp-bpf', '-s', '999', '-e', 'trace=execve', '-o', site.path('trace')],
     });
@@ -277,7 +344,7 @@ describe('the standard classes', () => {
 
   needs('strace')('without that program, it makes the line itself', async () => {
     const { runners, printed } = await startsFor(
-      '[command up]\nclass = Arc::Command::Uptime\nenv.PATH = /nowhere\nallow = *',
+      '[command up]\nclass = Arc::Command::Uptime\nenv.PATH = $DIR:/nowhere\nallow = *',
       ['up'],
     );
     expect([runners, printed[2]]).toEqual([1, expect.stringMatching(/ up .*\d, {2}load average/)]);

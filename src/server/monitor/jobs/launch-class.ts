@@ -3,6 +3,7 @@ import type { Log } from '../../../log/log.js';
 import type { Plan } from '../../../policy/decision.js';
 import { withoutSecrets } from '../../../policy/masking.js';
 import type { ClassSource } from '../../../policy/rule.js';
+import { ANONYMOUS } from '../../../protocol/names.js';
 import type { Assignment, FromRunner } from '../../ipc/runner-messages.js';
 import type { RunningConfig } from '../config/running-config.js';
 import type { Child } from '../processes/children.js';
@@ -26,7 +27,7 @@ export interface LaunchParts {
 
 /** All in which two requests must agree to share a process. Undefined for one that shares none. */
 export function reuseKeyOf({ caller, plan: { rule, runAs, tty } }: Grant): string | undefined {
-  if (rule.reuse === undefined || tty) return undefined;
+  if (rule.reuse === undefined || tty || (rule.reuse === 'caller' && caller.user === ANONYMOUS)) return undefined;
   const who = rule.reuse === 'anyone' ? [] : [caller.user, caller.realm, caller.actor?.user, caller.actor?.realm];
   const code = [rule.action, rule.code && stampOf(rule.code).stamp];
   return JSON.stringify([rule.name, code, who, runAs.ids, rule.limits, rule.nice, rule.writable]);
@@ -45,7 +46,9 @@ function freshRunner(plan: Plan, { config, startup, spares }: LaunchParts): Runn
   const { nice, writable } = plan.rule;
   const laterIds = plan.runAs.ids;
   if (!plan.tty && nice === undefined && !writable) return spares.take();
-  return new Runner(startup, (start) => connect(plan, config().settings, start), { nice, writable, laterIds });
+  // The runner sets them again, but `writable` takes away its right to raise one. It looks at that on memory first.
+  const limits = plan.rule.limits?.filter(([name]) => name !== 'memory');
+  return new Runner(startup, (start) => connect(plan, config().settings, start), { limits, nice, writable, laterIds });
 }
 
 /** Gives a runner its request, on the stdio that it was started with or else on new pipes. Returns the monitor's ends. */

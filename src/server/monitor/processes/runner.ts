@@ -29,7 +29,7 @@ export class Runner {
   constructor(
     { programs, executor, build }: RunnerStartup,
     connect: (start: Start) => Piped,
-    settings: Pick<Order, 'nice' | 'writable' | 'laterIds'> = {},
+    settings: Pick<Order, 'limits' | 'nice' | 'writable' | 'laterIds'> = {},
   ) {
     requireInstalled(build);
     const { child, ends } = withSockets(['stream', 'packets'], (far) => {

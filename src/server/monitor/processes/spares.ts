@@ -14,6 +14,8 @@ export class Spares {
   private settings = NO_SPARES;
   private wanted = 0;
   private lastTaken = -Infinity;
+  /** Why the pool could not be filled the last time. */
+  private fault: string | undefined;
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -56,9 +58,11 @@ export class Spares {
     for (const runner of this.idle) if (this.idle.size > size) this.retire(runner);
     try {
       while (this.idle.size < size) this.add();
+      this.fault = undefined;
       if (size > this.settings.least) this.later(SHRINK_MS, () => this.resize(this.settings.least));
     } catch (error) {
-      this.log.write('error', `cannot start a spare runner: ${causeOf(error)}`);
+      if (causeOf(error) !== this.fault) this.log.write('error', `cannot start a spare runner: ${causeOf(error)}`);
+      this.fault = causeOf(error);
       this.later(RETRY_MS, () => this.resize(this.settings.least));
     }
   }

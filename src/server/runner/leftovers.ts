@@ -1,0 +1,53 @@
+import { setImmediate as nextLoop } from 'node:timers/promises';
+import { hasChildren } from '../../system/descendants.js';
+import { hasSessionKeys } from '../../system/keyring.js';
+
+/** A handle that is being closed is gone after this many rounds of the event loop. */
+const SETTLING_LOOPS = 2;
+const MOST_TIMERS = 10_000;
+/** The frames between whoever asks for a timer and the hook that hears of it. */
+const TIMER_FRAME = /[( ]node:(?:internal\/)?(?:async_hooks|timers)[:/]/;
+
+/** Whether Node's own code is setting the timer, as fetch does for its connections. If that cannot be told, it is not. */
+function isNodesTimer(): boolean {
+  const frames = String(new Error().stack).split('\n');
+  const last = frames.findLastIndex((frame) => TIMER_FRAME.test(frame));
+  const asker = frames.slice(last + 1).find((frame) => /:\d+\)?$/.test(frame));
+  return last !== -1 && /^\s+at (?:[^(]* \()?node:/.test(asker ?? '');
+}
+
+function countListeners(): number {
+  return process.eventNames().reduce((sum, name) => sum + process.listenerCount(name), 0);
+}
+
+/** Watches a request for anything that would go on, or take effect, during the next one. */
+export class Leftovers {
+  private readonly timers: object[] = [];
+  private listeners = Infinity;
+
+  /** The class has been loaded. The listeners that its file has added belong to no request. */
+  loaded(): void {
+    this.listeners = countListeners();
+  }
+
+  /** For each timer, as it is being set. Node's list of what is active lacks those that are unreferenced. */
+  noteTimer(timer: object): void {
+    if (this.timers.length <= MOST_TIMERS && !isNodesTimer()) this.timers.push(timer);
+  }
+
+  /** What the request has left, if anything. */
+  async find(): Promise<string | undefined> {
+    for (let loops = 0; loops < SETTLING_LOOPS && process.getActiveResourcesInfo().length > 0; loops++)
+      await nextLoop();
+    const [active] = process.getActiveResourcesInfo();
+    const timers = this.timers.splice(0);
+    if (timers.length > MOST_TIMERS || timers.some((timer) => Reflect.get(timer, '_destroyed') !== true))
+      return 'a timer';
+    if (active !== undefined) return `an active ${active}`;
+    if (hasChildren()) return 'a child process';
+    if (hasSessionKeys()) return 'a key in its keyring';
+    if (countListeners() > this.listeners) return 'a listener on process';
+    const stuck = [process.stdout, process.stderr].some((output) => !output.writable || output.writableCorked > 0);
+    return stuck ? 'its output corked or destroyed' : undefined;
+  }
+}

@@ -2,6 +2,8 @@ import { defineConfig } from 'vitest/config';
 
 export default defineConfig({
   resolve: { alias: { arcx: new URL('src/server/runner/api.ts', import.meta.url).pathname } },
+  // For the tests that import source which the build would have given its id.
+  define: { BUILD_ID: JSON.stringify('unbuilt') },
   test: {
     include: ['test/**/*.test.ts'],
     globalSetup: ['test/support/global.ts'],

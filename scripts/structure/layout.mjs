@@ -55,7 +55,7 @@ export const PROCESSES = {
     entry: 'src/server/runner/main.ts',
     folders: 'server/runner server/ipc',
     packages: 'koffi',
-    mostLines: 350,
+    mostLines: 400,
   },
   'executor in Node': {
     entry: 'src/server/executor/main.ts',

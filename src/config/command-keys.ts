@@ -59,7 +59,7 @@ export const COMMAND_KEYS = {
   ),
   reuse: optional(
     value.yesOrNo,
-    'Let one process of the class serve [request after request](commands.md#reuse). Without it, only `Help`, `Uptime` and `Whoami` do.',
+    'Let one process of the class serve [request after request](commands.md#reuse). `Help` and `Whoami` do that unless it is `no`.',
   ),
   accept_env: optional(
     value.list(acceptedVariable),

@@ -54,6 +54,7 @@ export function wholeSeconds(text: string): number {
 }
 
 export function pathBelowRoot(text: string, at: Place): string {
+  if (/\s\//.test(text)) throw new TextError(`${quoted(text)} looks like several paths; part the paths with commas`);
   if (path(text, at) === '/') throw new TextError('/ would leave nothing protected; leave the key out');
   return path(text, at);
 }

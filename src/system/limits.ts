@@ -9,6 +9,7 @@ const RLIMIT_CORE = 4;
 const RLIMIT_NPROC = 6;
 const RLIMIT_NOFILE = 7;
 const FD_SETSIZE = 1024;
+const PF_NPROC_EXCEEDED = 0x1000;
 
 const RESOURCES = {
   nofile: RLIMIT_NOFILE,
@@ -60,4 +61,10 @@ export function whyTooLowForNode(limits: readonly Limit[]): string | undefined {
   return most < least * 2 ** 20
     ? `a class needs a limit.memory of ${least}M or more on Node ${process.version}`
     : undefined;
+}
+
+/** Whether the last change of user has taken that user over `nproc`. The kernel would refuse an exec then. */
+export function isOverProcessLimit(): boolean {
+  const stat = readFileSync('/proc/self/stat', 'latin1');
+  return (Number(stat.slice(stat.lastIndexOf(')') + 2).split(' ')[6]) & PF_NPROC_EXCEEDED) !== 0;
 }

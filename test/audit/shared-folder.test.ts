@@ -70,8 +70,9 @@ needs('root').each(Object.keys(SWAPS))(
     for (const name of ['run', 'whoami'])
       expect(await daemon.call([name])).toEqual(failure(/cannot (?:record|write its audit log)/, 126));
     await site.tool('reload');
-    // A reload's task sees whether it can open the log, and cannot tell one folder of root's from another.
-    expect(contents().filter(([name, size]) => name !== 'arcxd.log' || size > 0)).toEqual(before);
+    // A reload's task cannot tell one folder of root's from another, and may leave empty files in it.
+    const counts = ([name, size]) => size > 0 || name === 'keep' || swap !== 'another folder of root’s';
+    expect(contents().filter(counts)).toEqual(before);
 
     renameSync(site.path('log/arcx'), site.path('log/foreign'));
     renameSync(site.path('log/aside'), site.path('log/arcx'));

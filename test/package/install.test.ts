@@ -3,6 +3,7 @@ import { cpSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { tempFolder } from '../support/cleanup.js';
+import { EXECUTORS } from '../support/executors.js';
 import { needs } from '../support/needs.js';
 import { BASE_ENV, ROOT, run, start } from '../support/processes.js';
 
@@ -46,7 +47,7 @@ async function setUpAndCall(prefix) {
   const daemon = start([join(prefix, 'bin/arcxd'), '-c', join(home, 'etc/arcxd.conf')], { env });
   const [, port] = await daemon.until(/listening on [\d.]+:(\d+)/, 'stderr');
   const output = await sh(
-    `ARCX_PASSWORD=secret arcx --login --ca etc/ca.pem alice@localhost:${port}; arcx localhost:${port} uptime; arcx localhost:${port} greet`,
+    `ARCX_PASSWORD=secret arcx --login --ca etc/ca.pem alice@localhost:${port}; arcx localhost:${port} uptime; arcx localhost:${port} greet; arcxd status -c etc/arcxd.conf`,
     home,
     env,
   );
@@ -65,32 +66,36 @@ test('npm start alone installs, builds, shows two calls, and cleans up', SLOW, a
 });
 
 describe('installed outside the checkout', () => {
-  test('from npm pack, it works, and is typed for import and require', SLOW, async () => {
-    const [copy, prefix] = [freshCopy(), tempFolder()];
-    await sh(`npm install -g --prefix ${prefix} "./$(npm pack --silent)"; rm -rf node_modules dist`, copy);
-    expect(await setUpAndCall(prefix)).toMatch(/load average.*\nhello alice/);
+  test(
+    'from npm pack, it works with the executor that was packed, and is typed for import and require',
+    SLOW,
+    async () => {
+      const [copy, prefix] = [freshCopy(), tempFolder()];
+      await sh(`npm install -g --prefix ${prefix} "./$(CC=cc npm pack --silent)"; rm -rf node_modules dist`, copy);
+      expect(await setUpAndCall(prefix)).toMatch(RegExp(`load average.*\\nhello alice[^]*executor: +${EXECUTORS[0]}`));
 
-    const project = join(prefix, 'lib/project');
-    mkdirSync(project);
-    const use = `import { runCommand } from 'arcx/testing';
+      const project = join(prefix, 'lib/project');
+      mkdirSync(project);
+      const use = `import { runCommand } from 'arcx/testing';
       const client: arcx.Client = new arcx.Client({ server: 'db1' });
       // @ts-expect-error A command is an array.
       void (() => client.run('uptime'));
       console.log(Object.keys(arcx).filter((name) => /^[A-Z]/.test(name)).sort().join());
       new arcx.Server({}).on('command', ({ argv }) => argv.join());
       console.log(runCommand.name);`;
-    writeFileSync(join(project, 'a.mts'), `import * as arcx from 'arcx';\n${use}`);
-    writeFileSync(join(project, 'b.cts'), `import arcx = require('arcx');\n${use}`);
-    const tsc = `node ${ROOT}/node_modules/typescript/bin/tsc --strict --module node16 --types node --typeRoots ${ROOT}/node_modules/@types`;
-    expect(await sh(`${tsc} a.mts b.cts >&2; node a.mjs; node b.cjs`, project)).toBe(
-      'ArcError,Client,Command,Server\nrunCommand\n'.repeat(2),
-    );
-  });
+      writeFileSync(join(project, 'a.mts'), `import * as arcx from 'arcx';\n${use}`);
+      writeFileSync(join(project, 'b.cts'), `import arcx = require('arcx');\n${use}`);
+      const tsc = `node ${ROOT}/node_modules/typescript/bin/tsc --strict --module node16 --types node --typeRoots ${ROOT}/node_modules/@types`;
+      expect(await sh(`${tsc} a.mts b.cts >&2; node a.mjs; node b.cjs`, project)).toBe(
+        'ArcError,Client,Command,Server\nrunCommand\n'.repeat(2),
+      );
+    },
+  );
 
-  needs('git')('from a git URL, it works', SLOW, async () => {
+  needs('git')('from a git URL, it works without a compiler', SLOW, async () => {
     const [copy, prefix] = [freshCopy(), tempFolder()];
     await sh('git init -q; git add .; git -c user.name=test -c user.email=test@example.org commit -qm test', copy);
     await sh(`npm install -g --prefix ${prefix} git+file://${copy}; rm -rf ${copy}`, prefix);
-    expect(await setUpAndCall(prefix)).toMatch(/load average.*\nhello alice/);
+    expect(await setUpAndCall(prefix)).toMatch(/load average.*\nhello alice[^]*executor: +node/);
   });
 });

@@ -1,6 +1,6 @@
 import { read, type Stats } from 'node:fs';
 import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
-import type { ReadStream } from 'node:tty';
+import { ReadStream } from 'node:tty';
 import { codeOf } from '../../text/failure.js';
 
 /** A pipe holds no more than the smaller. */
@@ -83,6 +83,15 @@ function fileSource(events: InputEvents): InputSource {
     },
     pause: () => void (wanted = false),
   };
+}
+
+/** A stream that stops reading when it is paused. Node's usual one would take one more key, meant for a question. */
+export function openKeyboard(): ReadStream {
+  const buffer = Buffer.allocUnsafeSlow(PIECE.pipe);
+  const callback = (length: number): boolean => keyboard.emit('data', Buffer.from(buffer.subarray(0, length))) || true;
+  const options: SocketConstructorOpts & { onread: OnReadOpts } = { onread: { buffer, callback } };
+  const keyboard = new ReadStream(0, options);
+  return keyboard;
 }
 
 function keyboardSource(keyboard: ReadStream, events: InputEvents): InputSource {

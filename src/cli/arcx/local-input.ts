@@ -1,9 +1,9 @@
 import { fstatSync, readFileSync } from 'node:fs';
-import { isatty, ReadStream } from 'node:tty';
+import { isatty } from 'node:tty';
 import type { RemoteJob } from '../../client/job.js';
 import { ArcError } from '../../errors.js';
 import { causeOf } from '../../text/failure.js';
-import { type InputSource, inputSource } from './input-source.js';
+import { type InputSource, inputSource, openKeyboard } from './input-source.js';
 
 const BACKGROUND_POLL_MS = 200;
 /** Chunks that have been read, and not yet sent. */
@@ -20,7 +20,7 @@ function inBackground(): boolean {
 /** Carries the local stdin to a command. Only a true end of file is its end of input. */
 export class LocalInput {
   /** A stream of its own, because process.stdin would stay ended after one Ctrl-D. */
-  readonly keyboard = isatty(0) ? new ReadStream(0) : undefined;
+  readonly keyboard = isatty(0) ? openKeyboard() : undefined;
   /** The size of the input, if it is a file. */
   readonly size: number;
   private readonly source: InputSource;

@@ -16,6 +16,12 @@ export function localTerminal(): Terminal {
   return isTerminal(named) ? named : { ...size, term: 'dumb' };
 }
 
+/** Node's raw mode still turns LF into CR LF, which misplaces the cursor of a full-screen program. */
+function stopOutputProcessing(): void {
+  // Node would make a child's stdin blocking, and the keyboard with it. So it goes as 3, and the shell moves it.
+  childProcess().spawnSync('/bin/sh', ['-c', 'exec stty -opost <&3'], { stdio: ['ignore', 'ignore', 'ignore', 0] });
+}
+
 /** Hands the local terminal over to a command's: each key goes through as it is, and so does each change of size. */
 export class RawMode {
   private readonly resized = (): void => void setImmediate(() => this.job.resize(localTerminal()));
@@ -36,8 +42,7 @@ export class RawMode {
     this.resized();
     if (!this.keyboard) return;
     this.keyboard.setRawMode(true);
-    // Node's raw mode still turns LF into CR LF, which misplaces the cursor of a full-screen program.
-    if (isatty(1)) childProcess().spawnSync('stty', ['-opost'], { stdio: ['inherit', 'ignore', 'ignore'] });
+    if (isatty(1)) stopOutputProcessing();
   }
 
   leave(): void {

@@ -13,6 +13,12 @@ export type Row = readonly [label: string, text: string | undefined];
 let executor: Executor | undefined;
 const rehearsed = new Map<string, string | undefined>();
 
+function tryOnce(order: Parameters<typeof rehearse>[1]): string | undefined {
+  const key = JSON.stringify(order);
+  if (!rehearsed.has(key)) rehearsed.set(key, rehearse((executor ??= openExecutor().executor), order));
+  return rehearsed.get(key);
+}
+
 export function isConfined({ limits, nice, writable }: Rule): boolean {
   return (limits ?? nice ?? writable) !== undefined;
 }
@@ -22,11 +28,14 @@ export function whyNotConfinable(rule: Rule, { ids }: RunAs): string | undefined
   if (!isConfined(rule)) return undefined;
   const { limits, nice, writable } = rule;
   const tooLow = rule.action.kind === 'class' ? whyTooLowForNode(limits ?? []) : undefined;
-  if (tooLow !== undefined) return tooLow;
-  const order = { limits, nice, writable, ids };
-  const key = JSON.stringify(order);
-  if (!rehearsed.has(key)) rehearsed.set(key, rehearse((executor ??= openExecutor().executor), order));
-  return rehearsed.get(key);
+  return tooLow ?? tryOnce({ limits, nice, writable, ids });
+}
+
+/** An order for root is refused where there can be no mount namespace. */
+function layersText(writable: readonly string[]): string {
+  return tryOnce({ writable, laterIds: { uid: 0, gid: 0, groups: [] } }) === undefined
+    ? 'Landlock, and read-only mounts'
+    : "Landlock alone, so it can still change the modes and times of its user's files";
 }
 
 function limitText([name, most]: Limit): string {
@@ -46,6 +55,7 @@ export function confinementRows({ limits, nice = 0, writable, reuse }: Rule, { i
         ? `only ${[...new Set([...writable, '/dev/null'])].join(', ')} and its own stdio`
         : 'all that its user may write',
     ],
+    ['enforced by:', writable && layersText(writable)],
     ['capabilities:', writable && `${isRoot ? kept : 'none'}; set-id programs give it no more`],
     ['reuse:', reuse && `one process serves ${reuse === 'caller' ? "this caller's" : 'all'} requests in turn`],
   ];

@@ -1,12 +1,33 @@
-import { kindOfProgram } from '../../files/program-kind.js';
+import { existsSync } from 'node:fs';
+import { headOf, kindOfProgram } from '../../files/program-kind.js';
+import { quoted } from '../../text/printable.js';
 
-/** What is odd about the file that a rule runs. Whether it can be read at all is checked elsewhere. */
+function interpreterFault(head: string): string | undefined {
+  const [, interpreter = ''] = /^#![ \t]*([^ \t\n]*)/.exec(head) ?? [];
+  if (/^.*\r\n/.test(head)) return 'has a carriage return in its #! line; save it with Unix line endings';
+  return interpreter.startsWith('/') && !existsSync(interpreter)
+    ? `names the interpreter ${quoted(interpreter)}, which does not exist`
+    : undefined;
+}
+
+function faultOf(head: string): string | undefined {
+  switch (kindOfProgram(head)) {
+    case 'empty':
+      return 'is empty, so it cannot be started';
+    case 'plain':
+      return 'does not start with "#!", so /bin/sh runs it; name its interpreter on its first line, with no byte-order mark before';
+    case 'script':
+      return interpreterFault(head);
+    case 'binary':
+      return undefined;
+  }
+}
+
+/** What is odd about the file that a rule runs. Whether it can be used at all is checked elsewhere. */
 export function programFileWarning(path: string): string | undefined {
   try {
-    const kind = kindOfProgram(path);
-    if (kind === 'empty') return `${path} is empty, so it cannot be started`;
-    if (kind !== 'plain') return undefined;
-    return `${path} does not start with "#!", so /bin/sh runs it; name its interpreter on its first line, with no byte-order mark before`;
+    const fault = faultOf(headOf(path));
+    return fault && `${path} ${fault}`;
   } catch {
     return undefined;
   }

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { kindOfProgram } from '../../files/program-kind.js';
+import { headOf, kindOfProgram } from '../../files/program-kind.js';
 import { replaceProgram } from '../../system/exec.js';
 import { failure } from '../../system/executor/syscall.js';
 import { codeOf } from '../../text/failure.js';
@@ -15,7 +15,7 @@ const FAULTS = {
 /** Why the shell may not run the file either, should the kernel not know its format. */
 function objectionToShell(path: string): unknown {
   try {
-    return FAULTS[kindOfProgram(path)];
+    return FAULTS[kindOfProgram(headOf(path))];
   } catch (error) {
     return error;
   }

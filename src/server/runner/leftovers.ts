@@ -1,3 +1,4 @@
+import { fstatSync } from 'node:fs';
 import { setImmediate as nextLoop } from 'node:timers/promises';
 import { hasChildren } from '../../system/descendants.js';
 import { hasSessionKeys } from '../../system/keyring.js';
@@ -20,14 +21,24 @@ function countListeners(): number {
   return process.eventNames().reduce((sum, name) => sum + process.listenerCount(name), 0);
 }
 
+function stdioIdentity(): string {
+  try {
+    return [0, 1, 2].map((fd) => fstatSync(fd).ino).join();
+  } catch {
+    return 'closed';
+  }
+}
+
 /** Watches a request for anything that would go on, or take effect, during the next one. */
 export class Leftovers {
   private readonly timers: object[] = [];
   private listeners = Infinity;
+  private stdio: string | undefined;
 
   /** The class has been loaded. The listeners that its file has added belong to no request. */
   loaded(): void {
     this.listeners = countListeners();
+    this.stdio = stdioIdentity();
   }
 
   /** For each timer, as it is being set. Node's list of what is active lacks those that are unreferenced. */
@@ -43,6 +54,7 @@ export class Leftovers {
     const timers = this.timers.splice(0);
     if (timers.length > MOST_TIMERS || timers.some((timer) => Reflect.get(timer, '_destroyed') !== true))
       return 'a timer';
+    if (stdioIdentity() !== this.stdio) return 'its stdin, stdout or stderr closed';
     if (active !== undefined) return `an active ${active}`;
     if (hasChildren()) return 'a child process';
     if (hasSessionKeys()) return 'a key in its keyring';

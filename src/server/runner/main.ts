@@ -3,12 +3,12 @@
 import './own-stdio.js';
 import { become } from '../../system/become.js';
 import { refuseDebugger } from '../../system/identity.js';
-import { setLimits, whyTooLowForNode } from '../../system/limits.js';
+import { isOverProcessLimit, setLimits, whyTooLowForNode } from '../../system/limits.js';
 import { causeOf } from '../../text/failure.js';
 import { LINK_FD } from '../ipc/descriptors.js';
 import { Link } from '../ipc/link.js';
 import type { Assignment, FromRunner, ToRunner } from '../ipc/runner-messages.js';
-import { preload, warmUp, warmUpForModules } from './preload.js';
+import { preload, startThreads, warmUp, warmUpForModules } from './preload.js';
 import type { ClassHost } from './run-class.js';
 
 const WARM_UP_MS = 20;
@@ -51,12 +51,15 @@ function receive(message: ToRunner): void {
   }
 }
 
-function becomeHost({ limits, ids }: Assignment): ClassHost {
+function becomeHost({ source, limits, ids }: Assignment): ClassHost {
   const evaluate = preload();
   const tooLow = whyTooLowForNode(limits);
   if (tooLow !== undefined) throw new Error(tooLow);
+  const countsThreads = limits.some(([name]) => name === 'nproc');
+  if (countsThreads) startThreads(source.kind === 'file');
   setLimits(limits);
   if (ids) become(ids);
+  if (countsThreads && isOverProcessLimit()) throw new Error('its user has reached the limit on processes');
   // Code that node:vm has compiled has no `import()` of its own.
   return new (evaluate().ClassHost)(link, (url) => import(url));
 }

@@ -1,7 +1,7 @@
 /* eslint-disable @typescript-eslint/no-require-imports -- an import would load them at once */
 // What a runner loads before it changes its user, who may be unable to read the folder in which arcx is installed.
 // None of it runs any code of ours.
-import { readFileSync } from 'node:fs';
+import { readFileSync, stat } from 'node:fs';
 import Module from 'node:module';
 import { compileFunction } from 'node:vm';
 import { causeOf } from '../../text/failure.js';
@@ -60,11 +60,20 @@ export function warmUp(): void {
   preload();
 }
 
+/** Without `registerHooks`, module hooks run on a thread, which is slow to start. It changes its user with the process. */
+function startHookThread(): void {
+  if (!('registerHooks' in Module)) Module.register(EMPTY_MODULE);
+}
+
+/** Starts the threads that Node would start at their first use. It aborts if it cannot have them then. */
+export function startThreads(forModules: boolean): void {
+  stat('/', () => undefined);
+  if (forModules) startHookThread();
+}
+
 /** Loads ahead what a class from a file needs. */
 export async function warmUpForModules(): Promise<void> {
   for (const name of FOR_MODULES) load(`node:${name}`);
-  // Without `registerHooks`, module hooks run on a thread, which is slow to start. It changes its user with the
-  // process, as all threads do.
-  if (!('registerHooks' in Module)) Module.register(EMPTY_MODULE);
+  startHookThread();
   await import(EMPTY_MODULE);
 }

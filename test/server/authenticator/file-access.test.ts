@@ -1,10 +1,12 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { BUILD_ID } from '../../support/executors.js';
 import { failure, ROOT, run } from '../../support/processes.js';
 import { jsonLines, makeSite } from '../../support/site.js';
 
 // The two programs of root's that the authenticator talks to directly.
 
+const env = { ARCXD_BUILD: BUILD_ID };
 const sized = (size, text) => Buffer.concat([Buffer.of(0, 0, 0, size), Buffer.from(text)]);
 
 test.each([
@@ -16,7 +18,7 @@ test.each([
 ])('the new content of a stored file is %s', async (_, input, answer, content) => {
   const site = makeSite('', { stored: 'old' });
   const order = JSON.stringify({ kind: 'store', path: site.path('stored'), markers: [], limit: 10 });
-  const { stdout } = await run([process.execPath, join(ROOT, 'dist/files.js'), order], { input });
+  const { stdout } = await run([process.execPath, join(ROOT, 'dist/files.js'), order], { input, env });
   expect([jsonLines(stdout), site.read('stored')]).toEqual([[{}, answer], content]);
 });
 
@@ -28,6 +30,6 @@ test.each([
 ])('a PAM request with %s is refused', async (_, fault) => {
   const input =
     typeof fault === 'string' ? fault : JSON.stringify({ user: 'a', password: 'b', address: '::1', ...fault });
-  const result = await run([process.execPath, join(ROOT, 'dist/pam.js'), '/no/such/stack'], { input });
+  const result = await run([process.execPath, join(ROOT, 'dist/pam.js'), '/no/such/stack'], { input, env });
   expect(result).toEqual(failure(/the request is malformed/, 1));
 });

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { later } from '../../support/cleanup.js';
 import { readPage } from '../../support/docs.js';
+import { BUILD_ID } from '../../support/executors.js';
 import { needs } from '../../support/needs.js';
 import { failure, person, ROOT, run } from '../../support/processes.js';
 import { makeSite, startDaemon } from '../../support/site.js';
@@ -103,7 +104,7 @@ test('a password that PAM would cut short never reaches it', async () => {
 
 test('the check asks no stack unless the monitor names one', async () => {
   const input = JSON.stringify({ service: 'other', user: 'alice', password: 'secret', address: '::1' });
-  expect(await run([process.execPath, join(ROOT, 'dist/pam.js')], { input })).toEqual(
+  expect(await run([process.execPath, join(ROOT, 'dist/pam.js')], { input, env: { ARCXD_BUILD: BUILD_ID } })).toEqual(
     failure(/no service is named/, 1),
   );
 });

@@ -110,12 +110,14 @@ describe.each(EXECUTORS)('through the %s executor,', (executor) => {
   });
 });
 
-test('check warns of an empty program, and of a script without #!', async () => {
+test('check warns of an empty program, and of a script whose #! is missing or wrong', async () => {
   const { status, stderr } = await makeBrokenSite().tool('check');
   const warned = (pattern) => new Set(Array.from(stderr.matchAll(pattern), ([, name]) => name));
   expect(status).toBe(0);
   expect(warned(/(\w+) is empty, so it cannot be started/g)).toEqual(new Set(['empty']));
   expect(warned(/(\w+) does not start with "#!", so \/bin\/sh runs it/g)).toEqual(new Set(['plain']));
+  expect(warned(/(\w+) has a carriage return/g)).toEqual(new Set(['crlf']));
+  expect(warned(/(\w+) names the interpreter "\/no\/such\/shell"/g)).toEqual(new Set(['orphan']));
 });
 
 test('an executor that does not run here gives way to the one in Node', async () => {

@@ -94,7 +94,10 @@ describe.each(EXECUTORS)('through the %s executor,', (executor) => {
   needs('root', 'unshare')('limit.nproc stops a fork, and then a launch', async () => {
     // A user whom only this daemon knows, since the kernel counts that user's processes on the whole host.
     const passwd = `${readFileSync('/etc/passwd', 'utf8')}alone:x:${5_000_000 + daemon.pid}:65534::/:/bin/sh\n`;
-    const site = makeSite(shellRule('alone', 'limit.nproc = 1\nuser = alone'), { passwd });
+    const site = makeSite(
+      shellRule('alone', 'limit.nproc = 1\nuser = alone') + shellRules('few', 'limit.nproc = 17\nuser = alone'),
+      { passwd, 'sh.mjs': SHELL_CLASS },
+    );
     const prefix = [
       'unshare',
       '--mount',
@@ -107,6 +110,11 @@ describe.each(EXECUTORS)('through the %s executor,', (executor) => {
     expect(await own.call(['alone', '/bin/true; /bin/true'])).toEqual(failure(/fork/i, 2));
     for (let count = 0; count < 2; count++) await own.spawn(['alone', 'echo in; exec cat']).until(/in/);
     expect(await own.call(['alone', 'true'])).toEqual(failure(/its user has reached the limit on processes/, 126));
+    // A runner has about a dozen threads.
+    await own.spawn(['class', 'few', 'echo in; exec cat']).until(/in/);
+    expect(await own.call(['class', 'few', 'true'])).toEqual(
+      failure(/its user has reached the limit on processes/, 126),
+    );
   });
 
   needs('root')('a nice value that the daemon may not give refuses the rule', async () => {
@@ -141,6 +149,7 @@ for (const [it, lines, message] of [
   [test, 'run = /bin/true\nlimit.core = unlimited', 'is not a size'],
   [test, 'run = /bin/true\nnice = 20', 'from -20 to 19'],
   [test, 'run = /bin/true\nwritable = /', 'would leave nothing protected'],
+  [test, 'run = /bin/true\nwritable = /tmp /run', 'part the paths with commas'],
   [test, 'run = /bin/true\nwritable =', 'the list is empty'],
   [test, 'class = Arc::Command::Test\nlimit.memory = 64M', 'a class runs in Node, which needs at least 256M'],
   [test, 'run = /bin/true\nreuse = yes', 'a program cannot be reused'],

@@ -3,7 +3,7 @@ import { chownSync, existsSync, mkdirSync, readFileSync, renameSync, symlinkSync
 import { beforeAll, describe, expect, test } from 'vitest';
 import { EXECUTORS, installWith, printedBy, SHELL_CLASS, shellRules } from '../../support/executors.js';
 import { needs } from '../../support/needs.js';
-import { failure } from '../../support/processes.js';
+import { ARCXD, failure, run } from '../../support/processes.js';
 import { makeSite, serve } from '../../support/site.js';
 
 const NOBODY = 65534;
@@ -201,8 +201,13 @@ needs('root')(
     const explain = async () => (await site.tool('explain', ['alice', 'class', 'root'])).stdout;
     const paths = ['in', 'also', 'note'].map(site.path).join(', ');
     expect(await explain()).toMatch(
-      new RegExp(`^writable: +only ${paths}, /dev/null and its own stdio\ncapabilities: +only chown,`, 'm'),
+      new RegExp(
+        `^writable: +only ${paths}, /dev/null and its own stdio\nenforced by: +Landlock, and read-only mounts\ncapabilities: +only chown,`,
+        'm',
+      ),
     );
+    const bare = await run([...NO_MOUNTS, ARCXD, 'explain', '-c', site.config, 'alice', 'class', 'other']);
+    expect(bare.stdout).toMatch(/^enforced by: +Landlock alone/m);
     expect((await site.tool('check')).stderr).not.toContain('would be refused');
     renameSync(site.path('also'), site.path('away'));
     expect(await explain()).toMatch(/refused[^]*cannot make .*also writable/);

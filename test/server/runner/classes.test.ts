@@ -25,13 +25,15 @@ const BODIES = {
   babbles: "(await import('node:fs')).writeSync(3, 'not a message'); console.log('still here')",
   aborts:
     "const aborted = new Promise((done) => this.signal.addEventListener('abort', done)); console.log('in'); await aborted; console.log('tidy')",
+  secret:
+    "console.log('in'); await new Promise((done) => process.stdin.once('data', done)); process.stdin.pause(); console.log('got', await this.ask('Secret?'))",
   logs: "this.log.info('hello\\nlog')",
   asks: "const [a, b] = await Promise.all([this.ask('Name?\\x1b[2J'), this.ask('Secret?', { hidden: true })]); let input = ''; for await (const chunk of this.stdin) input += chunk; console.log('got', a, b.length, input.trim())",
 };
 const source = (body) =>
   `import { Command } from 'arcx';\nexport default class extends Command { async execute(args) { ${body} } }`;
 const rule = (name, file, extra = '') => `[command ${name}]\nclass = ../${file}\nallow = *\n${extra}\n`;
-const EXTRA = { context: 'args = a [b] [rest...]\noption.Colour = red', aborts: 'timeout = 3s' };
+const EXTRA = { context: 'args = a [b] [rest...]\noption.Colour = red', aborts: 'timeout = 3s', secret: 'tty = yes' };
 let daemon;
 let client;
 
@@ -168,6 +170,29 @@ needs('tmux')(
     await terminal.until(/status 130/);
   },
 );
+
+needs('tmux')('with --tty, a question gets every key, and Ctrl-C at it ends the call', async () => {
+  const terminal = await openTerminal(daemon.envOf());
+  const reachQuestion = async () => {
+    terminal.enter(`clear; sh -c 'trap : INT; arcx --tty ${daemon.host} secret; echo status $?'`);
+    await terminal.until(/^in$/m);
+    terminal.enter('');
+    await terminal.until(/asks\] Secret\?$/);
+  };
+  await reachQuestion();
+  for (const typed of ['a', 'ab', 'abc', 'abcd']) {
+    terminal.type(typed.at(-1));
+    await terminal.until(new RegExp(`Secret\\? ${typed}$`));
+  }
+  terminal.enter('');
+  await terminal.until(/got abcd\nstatus 0/);
+  terminal.enter('clear');
+  await terminal.until(/ready>$/);
+  terminal.tmux('clear-history');
+  await reachQuestion();
+  terminal.press('C-c');
+  await terminal.until(/status 130/);
+});
 
 test('the pool keeps its least size, grows no further than its most, and is renewed on a reload', async () => {
   const own = await startDaemon('[arcd]\nmin_spare_servers = 2\nmax_spare_servers = 3');

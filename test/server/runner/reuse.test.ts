@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, renameSync } from 'node:fs';
 import { createServer as createHttpServer } from 'node:http';
 import { connect, createServer } from 'node:net';
 import { beforeAll, describe, expect, test } from 'vitest';
@@ -76,6 +76,17 @@ needs('root')('a reused process keeps its user and its confinement', async () =>
   const code = "child.execSync('id -un >/dev/stdout; touch /tmp 2>/dev/null || echo held', { stdio: 'inherit' })";
   const first = await call(code, { name: 'other' });
   expect([first.stdout, await call(code, { name: 'other' })]).toEqual(['nobody\nheld\n', first]);
+});
+
+needs('root')('a writable folder that is replaced gets a new process', async () => {
+  const own = await startDaemon(rule('eval', 'writable = ../release'), { 'eval.mjs': EVAL, 'release/old': '' });
+  const by = await own.client();
+  const write = (path) => call(`fs.writeFileSync('${own.path(path)}', '')`, { by });
+  const { pid } = await write('release/a');
+  expect(await write('release/b')).toMatchObject({ pid, status: 0 });
+  renameSync(own.path('release'), own.path('earlier'));
+  own.write('release/new', '');
+  expect([(await write('release/a')).status, (await write('earlier/c')).status]).toEqual([0, 1]);
 });
 
 test('variables, the folder, the mask and the exit code start anew', async () => {
@@ -189,6 +200,8 @@ test.each([
   ['an unreferenced timer', "setInterval(() => fs.write(1, 'secret', () => {}), 200).unref()", 0],
   ['an unreferenced sleep', 'sleep(60_000, 0, { ref: false }).then(() => process.exit(0))', 0],
   ['an exit handler', "process.on('exit', () => console.log('secret'))", 0],
+  ['a signal handler', "process.on('SIGINT', () => {})", 0],
+  ['a closed stdout', "await once(fs.createWriteStream(null, { fd: 1 }).end('x'), 'close')", 0],
   ['an open server', "(await import('node:net')).createServer().listen(0, '127.0.0.1')", 0],
   ['a question without an answer', "this.listCommands(); this.ask('secret').catch(() => {})", 0],
   ['output that is held back', "process.stdout.cork(); process.stdout.write('secret')", 0],

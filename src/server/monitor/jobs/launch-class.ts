@@ -30,7 +30,9 @@ export function reuseKeyOf({ caller, plan: { rule, runAs, tty } }: Grant): strin
   if (rule.reuse === undefined || tty || (rule.reuse === 'caller' && caller.user === ANONYMOUS)) return undefined;
   const who = rule.reuse === 'anyone' ? [] : [caller.user, caller.realm, caller.actor?.user, caller.actor?.realm];
   const code = [rule.action, rule.code && stampOf(rule.code).stamp];
-  return JSON.stringify([rule.name, code, who, runAs.ids, rule.limits, rule.nice, rule.writable]);
+  // A process stays confined to the folders that had these names when it started.
+  const writable = rule.writable?.map((path) => [path, stampOf(path).stamp.split(':', 2)]);
+  return JSON.stringify([rule.name, code, who, runAs.ids, rule.limits, rule.nice, writable]);
 }
 
 function assignmentFor({ id, caller, plan }: Grant, source: ClassSource, reuse: Assignment['reuse']): Assignment {

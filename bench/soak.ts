@@ -16,7 +16,11 @@ const RULES = `[command echo]\nrun = /bin/echo {text}\nargs = text\nallow = alic
 [command recorded]\nrun = /bin/cat\nallow = alice\nrecord = yes
 [command fail]\nrun = /bin/sh -c 'echo "$1" >&2; exit 3' sh {text}\nargs = text\nallow = alice
 [command wait]\nrun = /bin/sleep 1000\nallow = alice
+[command reused]\nclass = ../../copy.mjs\nreuse = yes\nuser = nobody\nallow = alice
+[command confined]\nrun = /bin/cat\nwritable = /dev/null\nlimit.nofile = 64\nallow = alice
 [command forbidden]\nrun = /bin/true\n[logging]\nlevel = 6\n`;
+const COPY_CLASS = `import { pipeline } from 'node:stream/promises'; import { Command } from 'arcx';
+  export default class extends Command { execute() { return pipeline(this.stdin, this.stdout); } }`;
 
 /** Each runs one command, and throws unless all that comes back is its own. The requests that ended are noted in `ended`. */
 type Work = (client: Client, ended: Set<string>) => Promise<void>;
@@ -39,7 +43,7 @@ const copying = (name: string, most: number): Work =>
   });
 
 const cutting: Work = async (client) => {
-  const job = client.spawn([randomInt(2) === 0 ? 'cat' : 'wait']);
+  const job = client.spawn([randomInt(20) === 0 ? 'reused' : randomInt(2) === 0 ? 'cat' : 'wait']);
   job.stdin.write(randomBytes(randomInt(200_000)));
   await sleep(randomInt(3000));
   await client.quit();
@@ -49,7 +53,9 @@ const cutting: Work = async (client) => {
 /** By how often in a thousand each is picked. */
 const MIX: [number, Work][] = [
   [450, expecting((mark) => ({ argv: ['echo', mark], want: [0, `${mark}\n`, ''] }))],
-  [300, copying('cat', 20_000)],
+  [220, copying('cat', 20_000)],
+  [60, copying('reused', 20_000)],
+  [20, copying('confined', 20_000)],
   [10, copying('cat', 2_000_000)],
   [20, copying('recorded', 5000)],
   [140, expecting((mark) => ({ argv: ['fail', mark], want: [3, '', `${mark}\n`] }))],
@@ -74,13 +80,16 @@ async function checkAudit(daemon: Daemon, ended: ReadonlySet<string>): Promise<n
 }
 
 async function main(): Promise<void> {
-  const daemon = new Daemon(new Stage(), 'soak', RULES);
+  const stage = new Stage();
+  stage.write('copy.mjs', COPY_CLASS);
+  const daemon = new Daemon(stage, 'soak', RULES);
   await daemon.start();
   daemon.logIn();
   const holdings = (): string =>
     daemon
       .processes()
       .map((pid) => readdirSync(`/proc/${pid}/fd`).length)
+      .sort((a, b) => b - a)
       .join();
   await sleep(2000);
   const [before, began] = [holdings(), Date.now()];

@@ -1,7 +1,7 @@
 // Logs and recordings may lie below a folder that a group can write, as /var/log is on Ubuntu. That group cannot enter
 // root's folder there, but can put another in its place at any moment. So the folder is opened, checked, and from then
 // on used through its descriptor.
-import { closeSync, constants, existsSync, fstatSync, mkdirSync, openSync, readlinkSync } from 'node:fs';
+import { closeSync, constants, existsSync, fstatSync, lstatSync, mkdirSync, openSync, readlinkSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import { isRoot } from '../system/identity.js';
 import { walkAsRoot, writableByOthers } from './ownership.js';
@@ -37,6 +37,8 @@ export function logPlace(path: string): string {
   const exists = existsSync(path);
   const { shared, real } = walkAsRoot(exists ? path : dirname(path), true) ?? {};
   if (shared === undefined || real === undefined) return path;
+  // A link that leads nowhere yet does not exist, but the walk refuses it.
+  if (!exists && lstatSync(path, { throwIfNoEntry: false })) walkAsRoot(path, true);
   const [own = '', ...below] = relative(shared, exists ? real : join(real, basename(path))).split('/');
   if (below.length === 0)
     throw new Error(`${shared} is writable by other users; make a folder in it that only root can write`);

@@ -9,17 +9,21 @@ export function writableByOthers(stats: Stats): boolean {
   return (stats.mode & 0o022) !== 0;
 }
 
+function writable(path: string): Error {
+  return new Error(`${path} is writable by other users; run chmod go-w on it`);
+}
+
 export function checkEntry(path: string, stats: Stats): void {
   if (stats.uid !== 0)
     throw new Error(`${path} belongs to user ${stats.uid}, who could alter it; run chown root on it`);
   if (stats.isSymbolicLink() || (stats.isDirectory() && stats.mode & STICKY)) return;
-  if (writableByOthers(stats)) throw new Error(`${path} is writable by other users; run chmod go-w on it`);
+  if (writableByOthers(stats)) throw writable(path);
 }
 
 /**
  * Throws unless only root can change what the absolute `path` leads to. Each folder and link on the way counts. In a
  * sticky folder only an entry's owner can replace it, so that is fine. With `mayShare`, so is a folder of root's that a
- * group can write, if no link follows. The result then is the last such folder, and the path without links.
+ * group can write, if no link and no sticky folder comes after it. The result then is the last such folder, and the path without links.
  */
 export function walkAsRoot(path: string, mayShare: boolean): { shared: string; real: string } | undefined {
   checkEntry('/', lstatSync('/'));
@@ -35,6 +39,7 @@ export function walkAsRoot(path: string, mayShare: boolean): { shared: string; r
     if (!stats.isSymbolicLink()) {
       const forGroup = stats.isDirectory() && stats.uid === 0 && (stats.mode & (STICKY | 0o022)) === 0o020;
       if (mayShare && forGroup) shared = entry;
+      else if (shared !== undefined && writableByOthers(stats)) throw writable(entry);
       else checkEntry(entry, stats);
       folder = entry;
       continue;

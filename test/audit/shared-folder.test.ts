@@ -110,3 +110,17 @@ needs('root')('a folder that everyone can write is refused as before', async () 
   chmodSync(site.path('log'), 0o777);
   expect(await site.tool('check')).toEqual(failure(/log is writable by other users/, 1));
 });
+
+needs('root').each([
+  ['a sticky folder', (site) => chmodSync(site.path('log/arcx/inner'), 0o1777), /inner is writable by other users/],
+  [
+    'a link that leads nowhere',
+    (site) => symlinkSync('new', site.path('log/arcx/inner/a.log')),
+    /a.log is a link below/,
+  ],
+])('%s further down is refused', async (_, change, cause) => {
+  const site = ubuntuSite('[logging]\ndestination = $DIR/log/arcx/inner/a.log');
+  site.write('log/arcx/inner/keep', '');
+  change(site);
+  expect(await site.tool('check')).toEqual(failure(cause, 1));
+});

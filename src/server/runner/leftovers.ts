@@ -41,9 +41,10 @@ export class Leftovers {
     this.stdio = stdioIdentity();
   }
 
-  /** For each timer, as it is being set. Node's list of what is active lacks those that are unreferenced. */
-  noteTimer(timer: object): void {
-    if (this.timers.length <= MOST_TIMERS && !isNodesTimer()) this.timers.push(timer);
+  /** For each resource, as it is being made. Node's list of what is active lacks the timers that are unreferenced. */
+  note(type: string, resource: object): void {
+    if (this.timers.length > MOST_TIMERS) return;
+    if (type === 'Immediate' || (type === 'Timeout' && !isNodesTimer())) this.timers.push(resource);
   }
 
   /** What the request has left, if anything. */

@@ -81,9 +81,9 @@ export class ClassHost {
   }
 
   private crashed(error: unknown): void {
-    if (this.turns?.excuses('has thrown') === true) return;
-    if (this.request) void fail(this.request, error);
-    else process.exit(1);
+    // What an earlier request's code throws is not for this caller to see.
+    if (this.turns?.excuses('has thrown') === true || this.request === undefined) process.exit(1);
+    void fail(this.request, error);
   }
 
   private async load({ assignment: { source }, monitor }: Request): Promise<CommandClass> {
@@ -103,7 +103,7 @@ export class ClassHost {
     const why = monitor.waiting ? 'the request has left a question' : await this.turns?.whyLast(reuse.mostMemory);
     if (why !== undefined) monitor.log.info(`the process is not reused: ${why}`);
     await monitor.flushed();
-    return why === undefined && !monitor.waiting && !this.link.socket.destroyed;
+    return why === undefined && !this.turns?.spoiled && !monitor.waiting && !this.link.socket.destroyed;
   }
 
   private async serve(request: Request): Promise<void> {

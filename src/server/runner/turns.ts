@@ -19,15 +19,21 @@ export class Turns {
   private readonly owners = new WeakMap<object, Turn>();
   private readonly nowhere = Array<number>(3).fill(openSync('/dev/null', 'r+'));
   /** The present request's, or the last one's. */
-  private latest = new Turn();
+  private latest = this.newTurn();
   private served = 0;
-  private spoiled = false;
+  /** The turn during or after which an earlier request has last interfered. */
+  private disturbed: Turn | undefined;
 
-  /** `spoil` is told once why the process must be retired early. */
-  constructor(private readonly spoil: (why: string) => void) {
+  /** `warn` is told why the process must be retired early, once in each turn. */
+  constructor(private readonly warn: (why: string) => void) {
     adoptOrphans();
     useBlockingOutput(() => !this.excuses('has printed; that is dropped'));
-    Object.defineProperty(process, 'stdin', { value: standingFor(() => this.owner().stdin), configurable: true });
+    const stdin = standingFor((toRead) => {
+      // Its own input has ended, which the present request would take for the end of its own.
+      if (toRead && !this.latest.over && this.excuses('has read stdin')) process.exit(1);
+      return this.owner().stdin;
+    });
+    Object.defineProperty(process, 'stdin', { value: stdin, configurable: true });
     process.on('exit', () => {
       // It cuts the present request off, which must not pass for a success.
       if (this.excuses('has called process.exit')) process.exitCode = 1;
@@ -35,7 +41,7 @@ export class Turns {
     const init = (_id: number, type: string, _trigger: number, resource: object): void => {
       const owner = this.owners.get(executionAsyncResource());
       if (owner) this.owners.set(resource, owner);
-      if (type === 'Timeout') this.leftovers.noteTimer(resource);
+      this.leftovers.note(type, resource);
     };
     createHook({ init }).enable();
   }
@@ -48,7 +54,7 @@ export class Turns {
       replaceStdio(fds);
       closeAll(fds);
     }
-    this.latest = new Turn();
+    this.latest = this.newTurn();
     const scope = new AsyncResource('ArcxRequest');
     this.owners.set(scope, this.latest);
     scope.runInAsyncScope(start, undefined, this.latest);
@@ -56,9 +62,13 @@ export class Turns {
 
   /** Whether the code that runs now is an earlier request's. If so, the process serves no further request. */
   excuses(deed: string): boolean {
-    if (!this.owner().over) return false;
-    if (!this.spoiled) this.spoil(`a callback of an earlier request ${deed}`);
-    return (this.spoiled = true);
+    const stale = this.owner().over;
+    if (stale) this.spoil(`a callback of an earlier request ${deed}`);
+    return stale;
+  }
+
+  get spoiled(): boolean {
+    return this.disturbed !== undefined;
   }
 
   /** Why the present request must be the last, if it must. */
@@ -66,7 +76,6 @@ export class Turns {
     this.latest.closeInput();
     const left = await this.leftovers.find();
     if (left !== undefined) return `the request has left ${left}`;
-    if (this.spoiled) return 'a callback of an earlier request has run';
     if (process.memoryUsage.rss() > mostMemory) return 'it has grown to half of class_memory';
     return this.served >= MOST_REQUESTS ? `it has served ${MOST_REQUESTS} requests` : undefined;
   }
@@ -75,8 +84,20 @@ export class Turns {
   end(): void {
     this.latest.closeInput();
     this.latest.over = true;
-    for (const output of [process.stdout, process.stderr]) output.removeAllListeners();
+    for (const output of [process.stdout, process.stderr]) output.removeAllListeners().setDefaultEncoding('utf8');
     replaceStdio(this.nowhere);
+  }
+
+  private newTurn(): Turn {
+    return new Turn(() => {
+      if (!this.owner().over) this.spoil('it has written to the stream of an earlier request; that is dropped');
+    });
+  }
+
+  private spoil(why: string): void {
+    const first = this.disturbed !== this.latest;
+    this.disturbed = this.latest;
+    if (first) this.warn(why);
   }
 
   private owner(): Turn {

@@ -90,7 +90,8 @@ needs('root')('a writable folder that is replaced gets a new process', async () 
 });
 
 test('variables, the folder, the mask and the exit code start anew', async () => {
-  const change = "process.env.B = 'b'; process.chdir('/'); process.umask(0); process.exitCode = 4";
+  const change =
+    "process.env.B = 'b'; process.chdir('/'); process.umask(0); process.exitCode = 4; process.stdout.setDefaultEncoding('hex')";
   const { pid, status } = await call(change, { env: { A: 'a' } });
   const next = await call('console.log(process.env.A, process.env.B, process.cwd(), process.umask())');
   expect([status, next]).toEqual([4, { pid, status: 0, stdout: `undefined undefined ${daemon.dir} 18\n`, stderr: '' }]);
@@ -128,7 +129,7 @@ describe('a connection that an earlier request has kept', () => {
 
   test.each([
     "this.stdout.write('secret'); this.stderr.write('secret')",
-    'process.stdin.resume(); this.stdin.resume()',
+    'this.stdin.resume()',
     "this.log.error('secret'); this.ask('secret').catch(() => {})",
   ])('does not reach the next with %s', async (action) => {
     const { pid, ...result } = await nextAfter(action);
@@ -139,8 +140,9 @@ describe('a connection that an earlier request has kept', () => {
 
   test.each([
     ["console.log('secret')", 'has printed; that is dropped', 0],
-    ["throw new Error('secret')", 'has thrown', 0],
-    ["Promise.reject(new Error('secret'))", 'has thrown', 0],
+    ["throw new Error('secret')", 'has thrown', 1],
+    ["Promise.reject(new Error('secret'))", 'has thrown', 1],
+    ['text(process.stdin)', 'has read stdin', 1],
     ['process.exit(0)', 'has called process.exit', 1],
   ])('does not reach the next with %s, and retires the process', async (action, deed, status) => {
     const { pid, ...result } = await nextAfter(action);
@@ -178,6 +180,14 @@ describe('a connection that an earlier request has kept', () => {
   });
 });
 
+test('a class that keeps the stream of its first request is told so', async () => {
+  const code = "(globalThis.first ??= this.stdout).write('a')";
+  const { pid, stdout } = await call(code);
+  const stderr = 'eval: warning: it has written to the stream of an earlier request; that is dropped\n';
+  expect([stdout, await call(code)]).toEqual(['a', { pid, status: 0, stdout: '', stderr }]);
+  expect((await call()).pid).not.toBe(pid);
+});
+
 test('timers that have fired or were cleared are no leftovers', async () => {
   const { pid } = await call('await sleep(1); clearTimeout(setTimeout(() => {}, 9999)); AbortSignal.timeout(9999)');
   expect((await call()).pid).toBe(pid);
@@ -199,6 +209,7 @@ test.each([
   ['a timer', "setTimeout(() => console.log('secret'), 60_000); return 2", 2],
   ['an unreferenced timer', "setInterval(() => fs.write(1, 'secret', () => {}), 200).unref()", 0],
   ['an unreferenced sleep', 'sleep(60_000, 0, { ref: false }).then(() => process.exit(0))', 0],
+  ['an unreferenced immediate', 'const again = () => setImmediate(again).unref(); again()', 0],
   ['an exit handler', "process.on('exit', () => console.log('secret'))", 0],
   ['a signal handler', "process.on('SIGINT', () => {})", 0],
   ['a closed stdout', "await once(fs.createWriteStream(null, { fd: 1 }).end('x'), 'close')", 0],

@@ -123,11 +123,12 @@ test.each([
 test('it gets no terminal and no answers, and the library hears that it waits', async () => {
   expect(await daemon.call(['cat'], { flags: ['--tty'] })).toEqual(failure(/may not have a terminal/, 126));
   const [alice, bob] = [await daemon.client(), await daemon.client('bob')];
+  let approval;
   const result = await alice.run(['asks'], {
     ask: () => 'unseen',
-    waiting: ({ requestId }) => bob.run(['approve', requestId]),
+    waiting: ({ requestId }) => (approval = bob.run(['approve', requestId])),
   });
-  expect([result.exitCode, String(result.stdout)]).toEqual([1, '']);
+  expect([result.exitCode, String(result.stdout), (await approval).exitCode]).toEqual([1, '', 0]);
 });
 
 needs('tmux')('Ctrl-C withdraws a request for a terminal too', async () => {

@@ -12,3 +12,6 @@ export class ArcError extends Error {
     super(message, options);
   }
 }
+
+/** Why a process does not work with one of another build. */
+export const REPLACED = 'arcx has been replaced since this daemon started; restart it';

@@ -22,6 +22,10 @@ export function pendingFiles(log: string): string[] {
     .map((name) => join(folder, name));
 }
 
+async function remove(file: string): Promise<void> {
+  await rm(logPlace(file));
+}
+
 /** The writer's side of the pending folder. */
 export class PendingRecords {
   /** What could not be read or removed. It is complained of once, and never written twice. */
@@ -39,12 +43,7 @@ export class PendingRecords {
     for (const { file, record, problem } of await this.read()) {
       if (this.stuck.has(file)) continue;
       if (record) await write(record);
-      const cause =
-        problem ??
-        (await Promise.resolve(file)
-          .then(logPlace)
-          .then(rm)
-          .then(() => undefined, causeOf));
+      const cause = problem ?? (await remove(file).then(() => undefined, causeOf));
       if (cause === undefined) continue;
       this.stuck.add(file);
       this.complain(`cannot take audit records from ${file}: ${cause}`);

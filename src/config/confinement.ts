@@ -1,18 +1,19 @@
 // The keys of a rule that say what kind of process it gets.
 import type { Confinement, Rule } from '../policy/rule.js';
 import type { Limit, LimitName } from '../system/limits.js';
+import { formatSize } from '../text/quantity.js';
 import type { Block } from './block.js';
 import type { CommandClass } from './classes.js';
 import { MIB } from './key.js';
 
 /** Each limit, and the least with which Node can run a class. */
-const LEAST_FOR_CLASS: Record<LimitName, readonly [number, string]> = {
-  nofile: [64, '64'],
-  nproc: [16, '16'],
-  memory: [256 * MIB, '256M'],
-  cpu: [0, ''],
-  fsize: [0, ''],
-  core: [0, ''],
+const LEAST_FOR_CLASS: Record<LimitName, number> = {
+  nofile: 64,
+  nproc: 16,
+  memory: 256 * MIB,
+  cpu: 0,
+  fsize: 0,
+  core: 0,
 };
 
 type LimitKeys = Readonly<Record<`limit.${LimitName}`, number | undefined>>;
@@ -21,9 +22,9 @@ export function limitsOf(block: Block, values: LimitKeys, isClass: boolean): Con
   // The keys are those of the table's type.
   const limits = (Object.keys(LEAST_FOR_CLASS) as LimitName[]).flatMap((name): Limit[] => {
     const most = values[`limit.${name}`];
-    const [least, written] = LEAST_FOR_CLASS[name];
+    const least = LEAST_FOR_CLASS[name];
     if (isClass && most !== undefined && most < least)
-      block.complain(`limit.${name}`, `limit.${name}: a class runs in Node, which needs at least ${written}`);
+      block.complain(`limit.${name}`, `limit.${name}: a class runs in Node, which needs at least ${formatSize(least)}`);
     return most === undefined ? [] : [[name, most]];
   });
   return limits.length > 0 ? limits : undefined;

@@ -23,7 +23,8 @@ export function checkEntry(path: string, stats: Stats): void {
 /**
  * Throws unless only root can change what the absolute `path` leads to. Each folder and link on the way counts. In a
  * sticky folder only an entry's owner can replace it, so that is fine. With `mayShare`, so is a folder of root's that a
- * group can write, if no link and no sticky folder comes after it. The result then is the last such folder, and the path without links.
+ * group can write, if no link and no sticky folder comes after it. The result then is the last such folder, and
+ * the path without links.
  */
 export function walkAsRoot(path: string, mayShare: boolean): { shared: string; real: string } | undefined {
   checkEntry('/', lstatSync('/'));

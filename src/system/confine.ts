@@ -1,10 +1,9 @@
 import { become } from './become.js';
 import type { Ids } from './identity.js';
 import { checked } from './libc.js';
-import { prctl } from './prctl.js';
+import { PR_SET_NO_NEW_PRIVS, prctl } from './prctl.js';
 
 const PR_SET_DUMPABLE = 4;
-const PR_SET_NO_NEW_PRIVS = 38;
 
 /**
  * Gives up root for `ids`, if there are any. From then on no set-id program gives this process any right, and no other

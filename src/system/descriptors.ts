@@ -2,7 +2,7 @@ import { closeSync } from 'node:fs';
 import { codeOf } from '../text/failure.js';
 import { checked, foreign } from './libc.js';
 
-const O_CLOEXEC = 0o2000000;
+export const O_CLOEXEC = 0o2000000;
 const O_NONBLOCK = 0o4000;
 const F_SETFL = 4;
 const F_DUPFD_CLOEXEC = 1030;

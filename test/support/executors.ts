@@ -44,3 +44,9 @@ export async function printedBy(client, kind, name, code, options = {}) {
   const { stdout, stderr } = await client.run([kind, name, code], options);
   return `${stdout}${stderr}`;
 }
+
+/** The start of a command line on which one system call has that `outcome`, in strace's words. */
+export function injecting(call, outcome) {
+  const quiet = ['-D', '-f', '--seccomp-bpf', '-o', '/dev/null'];
+  return ['strace', ...quiet, '-e', `trace=${call}`, '-e', `inject=${call}:${outcome}`];
+}

@@ -1,3 +1,4 @@
+import { REPLACED } from '../../errors.js';
 import type { Ids } from '../../system/identity.js';
 import { isLimitName, type Limit } from '../../system/limits.js';
 import { ORDER_FD } from '../ipc/descriptors.js';
@@ -50,7 +51,7 @@ export function parseOrder(text: string): ParsedOrder {
     for (let value = optional(key); value !== undefined; value = optional(key)) values.push(value);
     return values;
   };
-  if (take('build') !== BUILD_ID) throw new Error('arcx has been replaced since this daemon started; restart it');
+  if (take('build') !== BUILD_ID) throw new Error(REPLACED);
 
   const keep = parseNumber(take('keep'), 3, ORDER_FD);
   const umask = parseNumber(take('umask'), 0, 0o777);

@@ -4,6 +4,7 @@
 import { readFileSync, stat } from 'node:fs';
 import Module from 'node:module';
 import { compileFunction } from 'node:vm';
+import { REPLACED } from '../../errors.js';
 import { causeOf } from '../../text/failure.js';
 import type * as RunClass from './run-class.js';
 
@@ -37,8 +38,7 @@ function readBundle(): string {
 
 function compile(): Evaluate {
   const source = readBundle();
-  if (!source.includes(`// build ${BUILD_ID}\n`))
-    throw new Error('arcx has been replaced since this daemon started; restart it');
+  if (!source.includes(`// build ${BUILD_ID}\n`)) throw new Error(REPLACED);
   const body = compileFunction(source, ['require', 'module'], { filename: BUNDLE });
   return () => {
     const bundle = { exports: {} };

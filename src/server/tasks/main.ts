@@ -8,7 +8,7 @@ import { ListFiles } from '../../config/acl.js';
 import { ownLookups } from '../../config/lookups.js';
 import { packList } from '../../config/pack.js';
 import { ConfigError, readFailure } from '../../config/problems.js';
-import { ArcError } from '../../errors.js';
+import { ArcError, REPLACED } from '../../errors.js';
 import { STAMP_GRAIN_MS } from '../../files/read.js';
 import type { Policy } from '../../policy/decision.js';
 import { unpackPolicy } from '../../policy/unpack.js';
@@ -97,8 +97,7 @@ function failureOf(error: unknown): TaskFailure {
 async function main(): Promise<void> {
   const [order, packed] = firstLine<TaskOrder>(await readAll(process.stdin));
   // Another release might pack a rule with a restriction that this monitor would not see. Records have a version.
-  if (process.argv[2] !== BUILD_ID && order.task.type !== 'pending')
-    throw new ArcError('CONFIG', 'arcx has been replaced since this daemon started; restart it');
+  if (process.argv[2] !== BUILD_ID && order.task.type !== 'pending') throw new ArcError('CONFIG', REPLACED);
   const result = await perform(order, packed);
   process.stdout.write(result, () => process.exit(0));
 }

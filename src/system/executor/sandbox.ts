@@ -2,14 +2,14 @@
 import { closeSync, fstatSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import { codeOf } from '../../text/failure.js';
+import { O_CLOEXEC } from '../descriptors.js';
 import { systemError } from '../libc.js';
-import { prctl } from '../prctl.js';
+import { PR_SET_NO_NEW_PRIVS, prctl } from '../prctl.js';
 import { failure, must, syscall } from './syscall.js';
 
 const AT_FDCWD = -100;
 const AT_EMPTY_PATH = 0x1000;
 const AT_RECURSIVE = 0x8000;
-const O_CLOEXEC = 0o2000000;
 const O_PATH = 0o10000000;
 const RESOLVE_NO_SYMLINKS = 4;
 const OPEN_TREE_CLONE = 1;
@@ -18,7 +18,6 @@ const MOVE_MOUNT_T_EMPTY_PATH = 0x40;
 const MOUNT_ATTR_RDONLY = 1;
 const MS_SLAVE = 0x80000;
 const CLONE_NEWNS = 0x20000;
-const PR_SET_NO_NEW_PRIVS = 38;
 const LANDLOCK_CREATE_RULESET_VERSION = 1;
 const LANDLOCK_RULE_PATH_BENEATH = 1;
 

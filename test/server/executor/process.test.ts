@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { beforeAll, describe, expect, inject, test } from 'vitest';
-import { EXECUTORS, installWith, printedBy, SHELL_CLASS, shellRules } from '../../support/executors.js';
+import { EXECUTORS, injecting, installWith, printedBy, SHELL_CLASS, shellRules } from '../../support/executors.js';
 import { needs } from '../../support/needs.js';
 import { statusField } from '../../support/processes.js';
 import { makeSite, serve } from '../../support/site.js';
@@ -156,18 +156,7 @@ needs('root', 'strace').each(EXECUTORS)(
     const site = makeSite(shellRules('own'), { 'sh.mjs': SHELL_CLASS });
     const failing = (error) => ({
       ...installWith(executor),
-      prefix: [
-        'strace',
-        '-D',
-        '-f',
-        '--seccomp-bpf',
-        '-o',
-        '/dev/null',
-        '-e',
-        'trace=keyctl',
-        '-e',
-        `inject=keyctl:error=${error}`,
-      ],
+      prefix: injecting('keyctl', `error=${error}`),
     });
     await expect(serve(site, failing('EDQUOT:when=1'))).rejects.toThrow(/cannot make a session keyring/);
     // As in a container that forbids keyrings.

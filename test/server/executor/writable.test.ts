@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { chownSync, existsSync, mkdirSync, readFileSync, renameSync, symlinkSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { EXECUTORS, installWith, printedBy, SHELL_CLASS, shellRules } from '../../support/executors.js';
+import { EXECUTORS, injecting, installWith, printedBy, SHELL_CLASS, shellRules } from '../../support/executors.js';
 import { needs } from '../../support/needs.js';
 import { ARCXD, failure, run } from '../../support/processes.js';
 import { makeSite, serve } from '../../support/site.js';
@@ -83,17 +83,6 @@ async function succeeding(daemon, kind, name, ways) {
   return (printed.match(/\d+/g) ?? []).map((index) => ways[index]);
 }
 
-const under = (...words) => [
-  'strace',
-  '-D',
-  '-f',
-  '--seccomp-bpf',
-  '-o',
-  '/dev/null',
-  '-e',
-  'trace=landlock_create_ruleset',
-  ...words,
-];
 const NO_MOUNTS = ['setpriv', '--bounding-set=-sys_admin'];
 
 describe.runIf(root || process.env.CI).each(EXECUTORS)('through the %s executor,', (executor) => {
@@ -169,7 +158,7 @@ describe.runIf(root || process.env.CI).each(EXECUTORS)('through the %s executor,
   });
 
   needs('strace')('without Landlock the rule is refused, and others run', async () => {
-    const prefix = under('-e', 'inject=landlock_create_ruleset:error=EOPNOTSUPP');
+    const prefix = injecting('landlock_create_ruleset', 'error=EOPNOTSUPP');
     const own = await serve(makeConfinedSite(), { ...installation, prefix });
     for (const kind of ['program', 'class']) {
       expect(await own.call([kind, 'root', 'touch in/ran'])).toEqual(failure(/"writable" needs Landlock/, 126));
@@ -179,7 +168,7 @@ describe.runIf(root || process.env.CI).each(EXECUTORS)('through the %s executor,
   });
 
   needs('strace')('a Landlock that does not govern truncation will do with mounts, and only with them', async () => {
-    const old = under('-e', 'inject=landlock_create_ruleset:retval=2:when=1');
+    const old = injecting('landlock_create_ruleset', 'retval=2:when=1');
     const own = await serve(makeConfinedSite(NOBODY), { ...installation, prefix: old });
     expect(await succeeding(own, 'program', 'other', [...WAYS_TO_WRITE, ': >in/a'])).toEqual([': >in/a']);
     const bare = await serve(makeConfinedSite(NOBODY), { ...installation, prefix: [...NO_MOUNTS, ...old] });

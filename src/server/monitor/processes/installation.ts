@@ -1,14 +1,12 @@
 import { readFileSync } from 'node:fs';
-import { ArcError } from '../../../errors.js';
+import { ArcError, REPLACED } from '../../../errors.js';
 import { codeOf } from '../../../text/failure.js';
 import type { Build } from '../../ipc/startup.js';
 
 /** Why no further process of arcx's own can be started, if that is so. */
 export function whyReplaced({ id, file }: Build): string | undefined {
   try {
-    return readFileSync(file, 'latin1') === id
-      ? undefined
-      : 'arcx has been replaced since this daemon started; restart it';
+    return readFileSync(file, 'latin1') === id ? undefined : REPLACED;
   } catch (error) {
     return codeOf(error) === 'ENOENT'
       ? 'arcx has been moved or removed since this daemon started; restart it'

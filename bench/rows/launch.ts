@@ -6,6 +6,8 @@ import { crowdRate } from './library.js';
 
 const CLASS = `import { Command } from 'arcx';
   export default class extends Command { execute() { console.log('hello', this.caller.user); } }`;
+const WAITING_CLASS = `import { setTimeout } from 'node:timers/promises'; import { Command } from 'arcx';
+  export default class extends Command { execute() { return setTimeout(10); } }`;
 const PROGRAMS = Object.entries({
   plain: 'run = /bin/true',
   nobody: 'run = /bin/true\nuser = nobody',
@@ -27,7 +29,11 @@ type Command = keyof typeof LABELS;
 type Label = (typeof LABELS)[Command];
 
 async function startDaemon(stage: Stage, name: string, tree: string): Promise<Daemon> {
-  const rules = [...PROGRAMS, ['reused', `class = ${stage.write('reused.mjs', CLASS)}\nreuse = yes\nuser = nobody`]];
+  const reused = Object.entries({ reused: CLASS, waiting: WAITING_CLASS }).map(([command, code]) => [
+    command,
+    `class = ${stage.write(`${command}.mjs`, code)}\nreuse = yes\nuser = nobody`,
+  ]);
+  const rules = [...PROGRAMS, ...reused];
   const text = rules.map(([command = '', keys = '']) => `[command ${command}]\n${keys}\nallow = alice\n`).join('');
   const daemon = new Daemon(stage, name, text, { tree });
   await daemon.start();
@@ -51,6 +57,16 @@ function oneByOne(client: Client, command: string, count: number): Sampler {
   return () => repeat(count, () => timed(() => must(client, command)));
 }
 
+/** Each client sends six requests at once, while no process of the class runs. */
+function burst(daemon: Daemon, clients: readonly Client[]): Sampler {
+  return () => {
+    daemon.tool(['reload']);
+    return timed(() =>
+      Promise.all(clients.flatMap((client) => Array.from({ length: 6 }, () => must(client, 'waiting')))),
+    );
+  };
+}
+
 /** A copy of the measured tree without the executor in C. */
 function treeWithoutC(stage: Stage): string {
   const tree = stage.path('without-c');
@@ -71,6 +87,7 @@ export async function launch(stage: Stage): Promise<void> {
   await compare('on an open connection', 10, (command) => oneByOne(client, command, 200));
   const crowd = await Promise.all(Array.from({ length: 32 }, () => daemon.connect()));
   await compare('with 32 callers at once', 5, (command) => async () => 1000 / (await crowdRate(crowd, command, 40)));
+  await interleave(5, 'ms', { '192 requests at once for a reused class of 10 ms': burst(daemon, crowd) });
   await Promise.all([client, ...crowd].map((each) => each.quit()));
   await daemon.stop();
 

@@ -33,12 +33,17 @@ export function openTrusted(path: string, { limit, secret = false, besideLog = f
 
 /**
  * A text that changes whenever the file does; after a `failure` to look at it, the cause. Until it has `settled`, a
- * further write could leave it the same.
+ * further write could leave it the same. `identity` changes only when another file takes the name.
  */
-export function stampOf(path: string): { stamp: string; settled: boolean; failure?: true } {
+export function stampOf(path: string): { stamp: string; identity?: string; settled: boolean; failure?: true } {
   try {
     const { dev, ino, size, ctimeMs } = statSync(path);
-    return { stamp: `${dev}:${ino}:${size}:${ctimeMs}`, settled: Math.abs(Date.now() - ctimeMs) > STAMP_GRAIN_MS };
+    const identity = `${dev}:${ino}`;
+    return {
+      stamp: `${identity}:${size}:${ctimeMs}`,
+      identity,
+      settled: Math.abs(Date.now() - ctimeMs) > STAMP_GRAIN_MS,
+    };
   } catch (error) {
     return { stamp: causeOf(error), settled: true, failure: true };
   }

@@ -23,9 +23,27 @@ test('requests get a busy runner in their order, and one of their own after half
   for (const name of 'abc') void turn('key').then(({ number }) => order.push(`${name}${number}`));
   await vi.advanceTimersByTimeAsync(499);
   expect(order).toEqual(['a0']);
+  reused.started(made[0]);
   reused.giveBack(made[0]);
   await vi.advanceTimersByTimeAsync(1);
   expect(order).toEqual(['a0', 'b0', 'c1']);
+});
+
+test('further runners start one at a time, and meanwhile a free one takes the next request', async () => {
+  const order = [];
+  for (const name of 'abcde') void turn('key').then(({ number }) => order.push(`${name}${number}`));
+  const after = async (step) => {
+    step();
+    await vi.advanceTimersByTimeAsync(1000);
+    return order.splice(0);
+  };
+  expect(await after(() => undefined)).toEqual(['a0']);
+  expect(await after(() => reused.started(made[0]))).toEqual(['b1']);
+  expect(await after(() => reused.giveBack(made[0]))).toEqual(['c0']);
+  // As after a signal to one that hangs in its start.
+  expect(await after(() => reused.forget(made[1]))).toEqual(['d2']);
+  expect((await turn('another key')).number).toBe(3);
+  expect(await after(() => reused.started(made[2]))).toEqual(['e4']);
 });
 
 test('a request that is no longer wanted passes its turn on', async () => {

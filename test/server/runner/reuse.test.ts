@@ -295,6 +295,15 @@ needs('keyctl')('a key that one request leaves is not there for the next', async
   expect((await call("child.execSync('keyctl rlist @s', { stdio: 'inherit' })")).stdout).toBe('\n');
 });
 
+test('requests that all wait for their input get a process each', async () => {
+  const jobs = Array.from({ length: 4 }, () => client.spawn(['eval', 'await text(this.stdin)']));
+  const pids = await Promise.all(jobs.map((job) => firstText(job.stdout)));
+  for (const job of jobs) job.stdin.end();
+  for (const job of jobs) job.stdout.resume();
+  const ends = await Promise.all(jobs.map((job) => job.exit));
+  expect([new Set(pids).size, ends.map(({ exitCode }) => exitCode)]).toEqual([4, [0, 0, 0, 0]]);
+});
+
 test('a caller who is lost leaves nothing running, not even what waited for its turn', async () => {
   const own = await startDaemon(RULES, { 'eval.mjs': EVAL });
   const far = connect(own.port, '127.0.0.1').on('error', () => undefined);

@@ -1,21 +1,18 @@
 import { stampOf } from '../../../files/read.js';
 import type { Log } from '../../../log/log.js';
 import type { Plan } from '../../../policy/decision.js';
-import { withoutSecrets } from '../../../policy/masking.js';
 import type { ClassSource } from '../../../policy/rule.js';
 import { ANONYMOUS } from '../../../protocol/names.js';
-import type { Assignment, FromRunner } from '../../ipc/runner-messages.js';
+import type { Assignment } from '../../ipc/runner-messages.js';
 import type { RunningConfig } from '../config/running-config.js';
 import type { Child } from '../processes/children.js';
-import { whyReplaced } from '../processes/installation.js';
 import { handOver, type Piped, withPipes } from '../processes/pipes.js';
 import type { ReusedRunners } from '../processes/reused-runners.js';
 import { Runner, type RunnerStartup } from '../processes/runner.js';
 import type { Spares } from '../processes/spares.js';
 import type { Grant, ServeClass } from '../requests/stages.js';
+import { serveRunner } from './serve-runner.js';
 import { connect } from './terminal.js';
-
-const TOPICS = { debug: 'debug', info: 'user', warn: 'error', error: 'error' } as const;
 
 export interface LaunchParts {
   readonly config: () => RunningConfig;
@@ -31,7 +28,7 @@ export function reuseKeyOf({ caller, plan: { rule, runAs, tty } }: Grant): strin
   const who = rule.reuse === 'anyone' ? [] : [caller.user, caller.realm, caller.actor?.user, caller.actor?.realm];
   const code = [rule.action, rule.code && stampOf(rule.code).stamp];
   // A process stays confined to the folders that had these names when it started.
-  const writable = rule.writable?.map((path) => [path, stampOf(path).stamp.split(':', 2)]);
+  const writable = rule.writable?.map((path) => [path, stampOf(path).identity]);
   return JSON.stringify([rule.name, code, who, runAs.ids, rule.limits, rule.nice, writable]);
 }
 
@@ -104,41 +101,8 @@ export function launchClass(
   const ends = assign(runner, assignmentFor(grant, source, reuse), plan.tty !== undefined);
   runner.link.socket.unref();
 
-  let started: (failure: Error | undefined) => void = () => undefined;
-  let finished: (status: number) => void = () => undefined;
-  const said = new Promise<Error | undefined>((resolve) => (started = resolve));
-  const done = new Promise<number>((resolve) => (finished = resolve));
-  const died = (): Error => new Error(whyReplaced(startup.build) ?? 'its process ended before it could run the class');
-  const failure = runner.child.failure.then((error) => error ?? Promise.race([said, runner.silent.then(died)]));
-  let busy = false;
-  const takeTurn = (): void => {
-    if (busy) throw new Error('a second request before the reply to the first');
-    busy = true;
-  };
-  runner.onMessage = (message: FromRunner): void => {
-    switch (message.type) {
-      case 'started':
-        started(message.failure === undefined ? undefined : new Error(message.failure));
-        return;
-      case 'log': {
-        const fields = { request: grant.id, command: plan.rule.name };
-        log.write(TOPICS[message.level], withoutSecrets(message.message, plan.secrets), fields, message.level);
-        return;
-      }
-      case 'done':
-        // No reply comes, so it can ask nothing more in this request's name.
-        takeTurn();
-        finished(message.status);
-        return;
-      default:
-        takeTurn();
-        // The gateway must hear of the start before it hears of a question.
-        void failure.then(async () => {
-          const value = await serve(message);
-          busy = false;
-          runner.link.send({ type: 'reply', value });
-        });
-    }
-  };
-  return { child: { ...(key === undefined ? runner.child : share(runner, done, reused)), failure }, ends };
+  const { failure, done } = serveRunner(runner, grant, serve, startup.build, log);
+  if (key === undefined) return { child: { ...runner.child, failure }, ends };
+  void failure.then(() => reused.started(runner));
+  return { child: { ...share(runner, done, reused), failure }, ends };
 }

@@ -1,17 +1,24 @@
 import type { Runner } from './runner.js';
 
-/** How long a request waits for a busy runner, before it gets one of its own. */
+/** How long a request waits for a busy runner, before it may have one of its own. */
 const PATIENCE_MS = 500;
 const IDLE_MS = 60_000;
 const MOST_IDLE = 16;
 
+interface Waiter {
+  readonly key: string;
+  readonly overdue: boolean;
+}
+
 /** The runners that serve one request after another. Only requests with the same key share one. */
 export class ReusedRunners {
   private readonly busy = new Map<Runner, string>();
+  /** The new ones that have not begun their first request. */
+  private readonly starting = new WeakSet<Runner>();
   /** The one that was used longest ago first. */
   private readonly idle = new Map<Runner, { readonly key: string; readonly timer: NodeJS.Timeout }>();
-  /** What starts each request that waits, and its key. */
-  private readonly waiting = new Map<() => void, string>();
+  /** By what starts each. */
+  private readonly waiting = new Map<() => void, Waiter>();
 
   /** Calls `start` when it is this request's turn. `start` then calls `take`, unless the request is no longer wanted. */
   inTurn<Result>(key: string, start: () => Result): Promise<Result> {
@@ -21,20 +28,26 @@ export class ReusedRunners {
         this.waiting.delete(go);
         resolve(new Promise((started) => started(start())));
       };
-      const timer = setTimeout(go, PATIENCE_MS);
-      this.waiting.set(go, key);
-      this.advance();
+      const wait = (overdue: boolean): void => {
+        this.waiting.set(go, { key, overdue });
+        this.advance();
+      };
+      const timer = setTimeout(wait, PATIENCE_MS, true);
+      wait(false);
     });
   }
 
   /** An idle runner, or else a new one. It is busy until `giveBack` or `forget`. */
   take(key: string, fresh: () => Runner): Runner {
-    const used = this.idleFor(key);
-    const runner = used ?? fresh();
-    if (!used) void runner.silent.then(() => (this.idle.has(runner) ? this.retire(runner) : this.forget(runner)));
+    const runner = this.idleFor(key) ?? this.watch(fresh());
     this.wake(runner);
     this.busy.set(runner, key);
     return runner;
+  }
+
+  /** It has begun a request, or never will. */
+  started(runner: Runner): void {
+    if (this.starting.delete(runner)) this.advance();
   }
 
   /** It has finished its request. If it has been forgotten meanwhile, it is retired. */
@@ -62,10 +75,23 @@ export class ReusedRunners {
     return [...this.idle].findLast(([, each]) => each.key === key)?.[0];
   }
 
+  private watch(runner: Runner): Runner {
+    this.starting.add(runner);
+    void runner.silent.then(() => (this.idle.has(runner) ? this.retire(runner) : this.forget(runner)));
+    return runner;
+  }
+
+  /** Further runners start one at a time. All at once, they would starve those that are working off the queue. */
+  private mayGo({ key, overdue }: Waiter): boolean {
+    const inTheWay = ([runner, its]: [Runner, string]): boolean =>
+      its === key && (!overdue || this.starting.has(runner));
+    return this.idleFor(key) !== undefined || ![...this.busy].some(inTheWay);
+  }
+
   /** Not at once: what has freed a runner, such as the end of a session, may be about to withdraw those who wait. */
   private advance(): void {
     queueMicrotask(() => {
-      for (const [go, key] of this.waiting) if (this.idleFor(key) ?? ![...this.busy.values()].includes(key)) go();
+      for (const [go, waiter] of this.waiting) if (this.mayGo(waiter)) go();
     });
   }
 

@@ -25,6 +25,8 @@ const RULES = [
     : []),
 ].join('');
 
+const NO_HUGE_PAGES =
+  'import ctypes, os, sys; ctypes.CDLL(None).prctl(41, 1, 0, 0, 0); os.execvp(sys.argv[1], sys.argv[1:])';
 /** The daemon starts with all that a command must not inherit. */
 const SHELL = 'umask 0; trap "" QUIT USR2; export LEAK=1; exec 7</dev/null "$@"';
 const TAINTS = [
@@ -36,6 +38,7 @@ const TAINTS = [
   ['taskset', '1'],
   ['setarch', '--addr-no-randomize'],
   ['sh', '-c', 'echo 900000 >/proc/$$/timerslack_ns; exec "$@"', 'sh'],
+  ['python3', '-c', NO_HUGE_PAGES],
   ['setpriv', '--groups=0,4', '--inh-caps=+net_raw', '--ambient-caps=+net_raw', '--securebits=+no_setuid_fixup'],
 ].flat();
 
@@ -110,6 +113,13 @@ describe.each(EXECUTORS)('through the %s executor,', (executor) => {
           ...[`CapInh:\t${'0'.repeat(16)}`, `CapAmb:\t${'0'.repeat(16)}`],
           `Cpus_allowed:\t${statusField(1, 'Cpus_allowed')}`,
         ]);
+      });
+
+      needs('root')(`as ${name} user has huge pages if other processes do`, async () => {
+        expect(statusField(daemon.pid, 'THP_enabled')).toBe('0');
+        expect(await sh(name, 'grep THP_enabled /proc/self/status')).toBe(
+          `THP_enabled:\t${statusField(1, 'THP_enabled')}\n`,
+        );
       });
 
       needs('root')(`as ${name} user has a terminal of its own, in the group tty`, async () => {

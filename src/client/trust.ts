@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import type { TLSSocket } from 'node:tls';
 import { ArcError } from '../errors.js';
 import { chainFault } from '../pki/certificates.js';
-import { type Endpoint, formatEndpoint, isAddress } from '../text/address.js';
+import { type Endpoint, formatEndpoint, isAddress, withoutZone } from '../text/address.js';
 import { causeOf, codeOf } from '../text/failure.js';
 import { clip, printable } from '../text/printable.js';
 
@@ -62,7 +62,7 @@ export function authoritiesOf(trust: Trust): (string | Buffer)[] | undefined {
 function certificateFault(socket: TLSSocket, certificate: X509Certificate, host: string): string | undefined {
   if (!socket.authorized) return `its certificate ${chainFault(String(socket.authorizationError))}`;
   const named = isAddress(host)
-    ? certificate.checkIP(host.replace(/%.*/, ''))
+    ? certificate.checkIP(withoutZone(host))
     : certificate.checkHost(host.replace(/\.$/, ''), { subject: 'never', partialWildcards: false });
   if (named !== undefined) return undefined;
   return `its certificate is not for the host name ${host}, but for ${printable(clip(certificate.subjectAltName ?? 'no host', 300))}`;

@@ -9,6 +9,11 @@ export function writableByOthers(stats: Stats): boolean {
   return (stats.mode & 0o022) !== 0;
 }
 
+/** A folder in which a group can replace any entry, as /var/log is on Ubuntu. */
+export function isGroupFolder(stats: Stats): boolean {
+  return stats.isDirectory() && (stats.mode & (STICKY | 0o020)) === 0o020;
+}
+
 function writable(path: string): Error {
   return new Error(`${path} is writable by other users; run chmod go-w on it`);
 }
@@ -38,7 +43,7 @@ export function walkAsRoot(path: string, mayShare: boolean): { shared: string; r
     const entry = name === '..' ? dirname(folder) : join(folder, name);
     const stats = lstatSync(entry);
     if (!stats.isSymbolicLink()) {
-      const forGroup = stats.isDirectory() && stats.uid === 0 && (stats.mode & (STICKY | 0o022)) === 0o020;
+      const forGroup = isGroupFolder(stats) && stats.uid === 0 && (stats.mode & 0o002) === 0;
       if (mayShare && forGroup) shared = entry;
       else if (shared !== undefined && writableByOthers(stats)) throw writable(entry);
       else checkEntry(entry, stats);

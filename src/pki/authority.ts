@@ -1,6 +1,7 @@
 import { createPrivateKey, createPublicKey, type KeyObject, randomBytes, webcrypto } from 'node:crypto';
 import { isIP } from 'node:net';
 import * as x509 from '@peculiar/x509';
+import { withoutZone } from '../text/address.js';
 import { DAY_MS, type Identity, newKey } from './certificates.js';
 
 const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
@@ -77,7 +78,7 @@ export async function newServerIdentity(
   key: string = newKey(),
 ): Promise<Identity> {
   const names = new x509.SubjectAlternativeNameExtension(
-    hosts.map((host) => host.replace(/%.*/, '')).map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
+    hosts.map(withoutZone).map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
   );
   const extensions = [...leafExtensions(x509.ExtendedKeyUsage.serverAuth), names];
   const request = {

@@ -1,15 +1,12 @@
 import { codeOf } from '../text/failure.js';
-import { checked, foreign, systemError } from './libc.js';
+import { checked, systemError } from './libc.js';
 import { prctl } from './prctl.js';
+import { waitid } from './wait.js';
 
 const PR_SET_CHILD_SUBREAPER = 36;
 const P_ALL = 0;
 /** WEXITED, WNOHANG, WNOWAIT and __WALL. */
 const LOOK_AT_ALL = 0x41000005;
-
-const waitid = foreign<(kind: number, id: 0, info: Buffer, options: number) => number>(
-  'int waitid(int, uint, void *, int)',
-);
 
 /** From now on, a descendant whose parent ends becomes a child of this process. */
 export function adoptOrphans(): void {

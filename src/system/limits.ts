@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { causeOf } from '../text/failure.js';
 import { checked, foreign, systemError } from './libc.js';
+import { processStat } from './process-stat.js';
 
 const RLIMIT_CPU = 0;
 const RLIMIT_FSIZE = 1;
@@ -52,19 +53,15 @@ export function setLimits(limits: readonly Limit[]): void {
   limits.forEach(setLimit);
 }
 
-/** Why Node could not run a class under these limits. Some releases reserve 512 MiB for compiled code, which counts. */
+/** Why this Node needs more memory than the config demands for a class. Some reserve 512 MiB for compiled code. */
 export function whyTooLowForNode(limits: readonly Limit[]): string | undefined {
-  const [, most] = limits.find(([name]) => name === 'memory') ?? [];
-  if (most === undefined) return undefined;
+  const [, most = Infinity] = limits.find(([name]) => name === 'memory') ?? [];
+  if (most >= 768 * 2 ** 20) return undefined;
   const reserved = Number(/^VmData:\s*(\d+)/m.exec(readFileSync('/proc/self/status', 'latin1'))?.[1]) / 1024;
-  const least = reserved > 512 ? 768 : 256;
-  return most < least * 2 ** 20
-    ? `a class needs a limit.memory of ${least}M or more on Node ${process.version}`
-    : undefined;
+  return reserved > 512 ? `a class needs a limit.memory of 768M or more on Node ${process.version}` : undefined;
 }
 
 /** Whether the last change of user has taken that user over `nproc`. The kernel would refuse an exec then. */
 export function isOverProcessLimit(): boolean {
-  const stat = readFileSync('/proc/self/stat', 'latin1');
-  return (Number(stat.slice(stat.lastIndexOf(')') + 2).split(' ')[6]) & PF_NPROC_EXCEEDED) !== 0;
+  return (processStat('self').flags & PF_NPROC_EXCEEDED) !== 0;
 }

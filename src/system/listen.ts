@@ -1,6 +1,7 @@
 import { closeSync } from 'node:fs';
 import ipaddr from 'ipaddr.js';
 import { ArcError } from '../errors.js';
+import { withoutZone } from '../text/address.js';
 import { setBlocking } from './descriptors.js';
 import { checked, foreign } from './libc.js';
 import { AF_UNIX, SOCK_CLOEXEC, socket, SOCKET_TYPES, SOL_SOCKET } from './sockets.js';
@@ -36,7 +37,7 @@ function interfaceOf(address: string): number {
 }
 
 function boundSocket(address: string, port: number, listens: boolean): { fd: number; port: number } {
-  const bytes = ipaddr.parse(address.replace(/%.*/, '')).toByteArray();
+  const bytes = ipaddr.parse(withoutZone(address)).toByteArray();
   const family = bytes.length === 4 ? AF_INET : AF_INET6;
   const name = Buffer.alloc(family === AF_INET ? 16 : 28);
   name.writeUInt16LE(family, 0);

@@ -1,18 +1,12 @@
 import { closeSync } from 'node:fs';
 import { duplicate } from './descriptors.js';
-import { checked, foreign, systemError } from './libc.js';
+import { foreign, systemError } from './libc.js';
 
 const POSIX_SPAWN_SETSIGDEF = 0x04;
 const POSIX_SPAWN_SETSIGMASK = 0x08;
 const POSIX_SPAWN_SETSID = 0x80;
 const O_RDWR = 2;
-const P_PID = 1;
-const WNOHANG = 1;
-const WEXITED = 4;
-const WNOWAIT = 0x01000000;
-const CLD_EXITED = 1;
 const SIGSET_SIZE = 128;
-const SIGINFO_SIZE = 128;
 /** Room for either of glibc's opaque spawn structures, which take 80 and 336 bytes. */
 const OPAQUE_SIZE = 512;
 
@@ -40,9 +34,6 @@ const setDefaults = foreign<(attributes: Buffer, set: Buffer) => number>(
   'int posix_spawnattr_setsigdefault(void *, void *)',
 );
 const setMask = foreign<(attributes: Buffer, set: Buffer) => number>('int posix_spawnattr_setsigmask(void *, void *)');
-const waitid = foreign<(kind: number, id: number, info: Buffer, options: number) => number>(
-  'int waitid(int, uint, void *, int)',
-);
 
 /** The spawn functions return their error instead of setting errno. */
 function must(errno: number): void {
@@ -93,21 +84,4 @@ export function spawnProgram({ argv, env, descriptors }: Program): number {
     destroyActions(actions);
     for (const fd of moved) closeSync(fd);
   }
-}
-
-export type WaitStatus = { readonly code: number } | { readonly signal: number };
-
-const info = Buffer.alloc(SIGINFO_SIZE);
-
-/** How a child ended, or undefined while it runs. It stays a zombie, so its id cannot be reused, until `reap`. */
-export function peekStatus(pid: number): WaitStatus | undefined {
-  info.fill(0);
-  checked('waitid', waitid(P_PID, pid, info, WEXITED | WNOHANG | WNOWAIT));
-  if (info.readInt32LE(16) === 0) return undefined;
-  const status = info.readInt32LE(24);
-  return info.readInt32LE(8) === CLD_EXITED ? { code: status } : { signal: status };
-}
-
-export function reap(pid: number): void {
-  checked('waitid', waitid(P_PID, pid, info, WEXITED | WNOHANG));
 }

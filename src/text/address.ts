@@ -45,3 +45,8 @@ export function plainAddress(address: string | undefined): string {
 export function formatEndpoint({ host, port }: Endpoint): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }
+
+/** `fe80::1` for `fe80::1%eth0`. Any other host stays as it is. */
+export function withoutZone(host: string): string {
+  return host.replace(/%.*/, '');
+}

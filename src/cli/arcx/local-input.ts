@@ -1,7 +1,8 @@
-import { fstatSync, readFileSync } from 'node:fs';
+import { fstatSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import type { RemoteJob } from '../../client/job.js';
 import { ArcError } from '../../errors.js';
+import { processStat } from '../../system/process-stat.js';
 import { causeOf } from '../../text/failure.js';
 import { type InputSource, inputSource, openKeyboard } from './input-source.js';
 
@@ -12,9 +13,8 @@ const MOST_UNSENT = 16;
 /** Whether this process is a background job of its terminal. Only Linux tells. */
 function inBackground(): boolean {
   if (process.platform !== 'linux') return false;
-  const stat = readFileSync('/proc/self/stat', 'latin1');
-  const [, , group, , , foreground] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-  return foreground !== '-1' && foreground !== group;
+  const { group, foreground } = processStat('self');
+  return foreground !== -1 && foreground !== group;
 }
 
 /** Carries the local stdin to a command. Only a true end of file is its end of input. */

@@ -9,6 +9,7 @@ import { logFiles, readLog } from '../../audit/reader.js';
 import { AUDIT_HEADING, auditRow } from '../../audit/table.js';
 import { verifyLog } from '../../audit/verify.js';
 import { ArcError } from '../../errors.js';
+import { isGroupFolder } from '../../files/ownership.js';
 import { isRoot } from '../../system/identity.js';
 import { causeOf } from '../../text/failure.js';
 import type { Fields } from '../../text/fields.js';
@@ -29,7 +30,7 @@ function notePending(log: string): void {
 /** Below a folder that a group can write, that group could have put a log of its own making in the place of root's. */
 function warnOfForeignFolder(log: string): void {
   const [own, above] = [dirname(log), dirname(dirname(log))].map((each) => lstatSync(each, { throwIfNoEntry: false }));
-  if (isRoot() && own && own.uid !== 0 && above?.isDirectory() && (above.mode & 0o1020) === 0o020)
+  if (isRoot() && own && own.uid !== 0 && above && isGroupFolder(above))
     say(
       'arcxd',
       `warning: ${printable(dirname(log))} belongs to user ${own.uid}; a daemon that runs as root has not written it`,

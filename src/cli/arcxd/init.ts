@@ -10,7 +10,7 @@ import { requireRootOnly } from '../../files/ownership.js';
 import { markersOf } from '../../files/storage.js';
 import { newAuthority, newServerIdentity } from '../../pki/authority.js';
 import { pinOf } from '../../pki/pin.js';
-import { DEFAULT_PORT, type Endpoint, formatEndpoint } from '../../text/address.js';
+import { DEFAULT_PORT, type Endpoint, formatEndpoint, withoutZone } from '../../text/address.js';
 import { commandLine } from '../../text/command-line.js';
 import { causeOf, codeOf } from '../../text/failure.js';
 import { formatProblem } from '../../text/ini.js';
@@ -68,7 +68,7 @@ export function checkHostNames(names: readonly string[]): void {
 function certificateNames(given: readonly string[], listen: string): string[] {
   checkHostNames(given);
   if (given.length > 0) return [...given];
-  const own = ['0', '0.0.0.0', '::'].includes(listen) ? [] : [listen.replace(/%.*/, '')];
+  const own = ['0', '0.0.0.0', '::'].includes(listen) ? [] : [withoutZone(listen)];
   return [...new Set(['localhost', hostname(), '127.0.0.1', '::1', ...own])].filter(isHostName);
 }
 

@@ -1,4 +1,4 @@
-import { spawnSync } from 'node:child_process';
+import { type IOType, spawnSync } from 'node:child_process';
 import { closeSync, existsSync, openSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ArcError } from '../../errors.js';
@@ -6,7 +6,7 @@ import { closeAll } from '../../system/descriptors.js';
 import { koffiBinary } from '../../system/koffi-binary.js';
 import { makeMemoryFile } from '../../system/memory-file.js';
 import { causeOf } from '../../text/failure.js';
-import { FIRST_HELD_FD, REPORT_FD } from '../ipc/descriptors.js';
+import { executorDescriptors, FIRST_HELD_FD, REPORT_FD } from '../ipc/descriptors.js';
 import { failureIn, formatOrder, type Order } from '../ipc/order.js';
 import type { Executor } from '../ipc/startup.js';
 import { BUILD } from './programs.js';
@@ -34,11 +34,11 @@ function openInNode(): Executor {
 export function rehearse(executor: Executor, order: Omit<Order, 'argv' | 'env'>): string | undefined {
   const orderFd = makeMemoryFile('arcxd-order');
   try {
-    writeFileSync(orderFd, formatOrder({ ...order, argv: [], env: [] }, 3, BUILD.id));
+    writeFileSync(orderFd, formatOrder({ ...order, argv: [], env: [] }, 3, executor.buildId));
     const [program = '', ...args] = executor.argv;
     const { error, output } = spawnSync(program, args, {
       env: Object.fromEntries(executor.env),
-      stdio: ['ignore', 'ignore', 'ignore', orderFd, orderFd, orderFd, 'pipe', ...executor.held],
+      stdio: executorDescriptors<IOType | number>(['ignore', 'ignore', 'ignore'], orderFd, 'pipe', executor.held),
       timeout: PATIENCE_MS,
       killSignal: 'SIGKILL',
     });

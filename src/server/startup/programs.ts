@@ -63,6 +63,6 @@ export function nodePrograms({ authenticatorIds }: LoadedConfig): Startup['progr
     runner: program('runner'),
     files: program('files'),
     pam: program('pam', kerberos),
-    task: program('task', inherited, BUILD.id),
+    task: program('task', inherited),
   };
 }

@@ -97,7 +97,7 @@ function failureOf(error: unknown): TaskFailure {
 async function main(): Promise<void> {
   const [order, packed] = firstLine<TaskOrder>(await readAll(process.stdin));
   // Another release might pack a rule with a restriction that this monitor would not see. Records have a version.
-  if (process.argv[2] !== BUILD_ID && order.task.type !== 'pending') throw new ArcError('CONFIG', REPLACED);
+  if (process.env.ARCXD_BUILD !== BUILD_ID && order.task.type !== 'pending') throw new ArcError('CONFIG', REPLACED);
   const result = await perform(order, packed);
   process.stdout.write(result, () => process.exit(0));
 }

@@ -1,4 +1,5 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
+import { processStat } from '../../../system/process-stat.js';
 import type { Child } from '../processes/children.js';
 
 /** The process groups that have a member which is not a zombie. */
@@ -6,9 +7,8 @@ function liveGroups(): Set<number> {
   const groups = new Set<number>();
   for (const pid of readdirSync('/proc').filter((name) => /^\d+$/.test(name))) {
     try {
-      const stat = readFileSync(`/proc/${pid}/stat`, 'latin1');
-      const [state, , group] = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-      if (state !== 'Z') groups.add(Number(group));
+      const { state, group } = processStat(pid);
+      if (state !== 'Z') groups.add(group);
     } catch {
       // It ended since the listing.
     }

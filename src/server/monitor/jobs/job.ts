@@ -5,7 +5,7 @@ import type { Log } from '../../../log/log.js';
 import type { Exit } from '../../../protocol/command.js';
 import { isEnding, type Signal, statusAfter } from '../../../protocol/signals.js';
 import { STDERR, STDIN, STDOUT } from '../../../protocol/streams.js';
-import type { WaitStatus } from '../../../system/spawn.js';
+import type { WaitStatus } from '../../../system/wait.js';
 import type { Fields } from '../../../text/fields.js';
 import type { Drained, Started } from '../../ipc/gateway-messages.js';
 import type { Startup } from '../../ipc/startup.js';

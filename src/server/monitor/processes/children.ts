@@ -1,4 +1,5 @@
-import { peekStatus, type Program, reap, spawnProgram, type WaitStatus } from '../../../system/spawn.js';
+import { type Program, spawnProgram } from '../../../system/spawn.js';
+import { peekStatus, reap, type WaitStatus } from '../../../system/wait.js';
 import { codeOf } from '../../../text/failure.js';
 import type { NodeProgram } from '../../ipc/startup.js';
 import { requireInstalled } from './installation.js';

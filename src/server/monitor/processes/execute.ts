@@ -3,6 +3,7 @@ import { Socket } from 'node:net';
 import { makePipe } from '../../../system/descriptors.js';
 import { makeMemoryFile } from '../../../system/memory-file.js';
 import type { Program } from '../../../system/spawn.js';
+import { executorDescriptors } from '../../ipc/descriptors.js';
 import { failureIn, formatOrder, type Order } from '../../ipc/order.js';
 import type { Executor } from '../../ipc/startup.js';
 import { type Child, startChild } from './children.js';
@@ -27,7 +28,7 @@ export function execute(executor: Executor, order: Order, own: Program['descript
     const [near, reportFd] = makePipe();
     far = reportFd;
     const failure = awaitReport(near);
-    const descriptors = [...own.slice(0, 3), own[3] ?? orderFd, own[4] ?? orderFd, orderFd, reportFd, ...executor.held];
+    const descriptors = executorDescriptors(own, orderFd, reportFd, executor.held);
     return { ...startChild({ ...executor, descriptors }), failure };
   } finally {
     closeSync(orderFd);

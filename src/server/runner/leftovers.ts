@@ -1,6 +1,7 @@
-import { fstatSync } from 'node:fs';
+import { fstatSync, readdirSync } from 'node:fs';
 import { setImmediate as nextLoop } from 'node:timers/promises';
 import { hasChildren } from '../../system/descendants.js';
+import { hasPendingWork } from '../../system/event-loop.js';
 import { hasSessionKeys } from '../../system/keyring.js';
 
 /** A handle that is being closed is gone after this many rounds of the event loop. */
@@ -21,24 +22,43 @@ function countListeners(): number {
   return process.eventNames().reduce((sum, name) => sum + process.listenerCount(name), 0);
 }
 
-function stdioIdentity(): string {
+/** What a descriptor is open on. */
+function fileOf(fd: number): string {
   try {
-    return [0, 1, 2].map((fd) => fstatSync(fd).ino).join();
+    const { dev, ino } = fstatSync(fd);
+    return `${dev}:${ino}`;
   } catch {
     return 'closed';
   }
+}
+
+/** Such a copy, as from opening /dev/stderr, would take the next request's bytes to this one's caller. */
+function hasCopyOf(stdio: readonly string[]): boolean {
+  return readdirSync('/proc/self/fd').some((fd) => Number(fd) > 2 && stdio.includes(fileOf(Number(fd))));
+}
+
+function credentials(): string {
+  return [process.getuid, process.geteuid, process.getgid, process.getegid, process.getgroups]
+    .map((get) => get?.())
+    .join();
+}
+
+function activeWork(): string | undefined {
+  return process.getActiveResourcesInfo()[0] ?? (hasPendingWork() ? 'job in the thread pool' : undefined);
 }
 
 /** Watches a request for anything that would go on, or take effect, during the next one. */
 export class Leftovers {
   private readonly timers: object[] = [];
   private listeners = Infinity;
-  private stdio: string | undefined;
+  private stdio: readonly string[] = [];
+  private credentials = '';
 
   /** The class has been loaded. The listeners that its file has added belong to no request. */
   loaded(): void {
     this.listeners = countListeners();
-    this.stdio = stdioIdentity();
+    this.stdio = [0, 1, 2].map(fileOf);
+    this.credentials = credentials();
   }
 
   /** For each resource, as it is being made. Node's list of what is active lacks the timers that are unreferenced. */
@@ -49,14 +69,15 @@ export class Leftovers {
 
   /** What the request has left, if anything. */
   async find(): Promise<string | undefined> {
-    for (let loops = 0; loops < SETTLING_LOOPS && process.getActiveResourcesInfo().length > 0; loops++)
-      await nextLoop();
-    const [active] = process.getActiveResourcesInfo();
+    for (let loops = 0; loops < SETTLING_LOOPS && activeWork() !== undefined; loops++) await nextLoop();
+    const active = activeWork();
     const timers = this.timers.splice(0);
     if (timers.length > MOST_TIMERS || timers.some((timer) => Reflect.get(timer, '_destroyed') !== true))
       return 'a timer';
-    if (stdioIdentity() !== this.stdio) return 'its stdin, stdout or stderr closed';
+    if (this.stdio.some((file, fd) => fileOf(fd) !== file)) return 'its stdin, stdout or stderr closed';
     if (active !== undefined) return `an active ${active}`;
+    if (hasCopyOf(this.stdio)) return 'a copy of its stdin, stdout or stderr open';
+    if (credentials() !== this.credentials) return 'another user or group in force';
     if (hasChildren()) return 'a child process';
     if (hasSessionKeys()) return 'a key in its keyring';
     if (countListeners() > this.listeners) return 'a listener on process';

@@ -14,6 +14,7 @@ import { exposedSecrets } from './warnings/exposed-secrets.js';
 import { listenerWarnings } from './warnings/listeners.js';
 import { programFileWarning } from './warnings/program-file.js';
 import { programWarnings } from './warnings/program.js';
+import { writableWarnings } from './warnings/writable.js';
 
 function whyNobody(rule: Rule, config: LoadedConfig): string | undefined {
   if ((rule.valid_until ?? Infinity) <= Date.now()) return 'its valid_until has passed';
@@ -29,13 +30,7 @@ function* ruleWarnings(rule: Rule, config: LoadedConfig): Generator<Problem> {
   if (rule.action.kind === 'program') yield* programWarnings(rule, rule.action);
   const oddFile = rule.action.kind === 'program' ? programFileWarning(rule.action.program) : undefined;
   if (oddFile !== undefined) yield { at: rule.placeOf('run'), message: oddFile };
-  const { file } = rule.placeOf('');
-  for (const path of rule.user === undefined ? (rule.writable ?? []) : [])
-    if (`${file}/`.startsWith(`${path}/`))
-      yield {
-        at: rule.placeOf('writable'),
-        message: `${path} holds this config, so the command can rewrite its own rule`,
-      };
+  for (const message of writableWarnings(rule)) yield { at: rule.placeOf('writable'), message };
   const why = whyNobody(rule, config);
   if (why !== undefined) yield { at: rule.placeOf('allow'), message: `nobody may run ${quoted(rule.name)}: ${why}` };
   try {

@@ -55,6 +55,7 @@ function planRows(plan: Plan): Row[] {
     ['recorded:', rule.record ? (rule.record_input ? 'output and input' : 'output') : undefined],
     ['argv:', commandLine(maskedArgv) || '(none)'],
     ['user:', ids ? `${runAs.name} (uid ${ids.uid}, gid ${ids.gid}, groups ${ids.groups.join(',')})` : runAs.name],
+    ['root:', rule.root],
     ['cwd:', rule.cwd],
     ['umask:', rule.umask.toString(8).padStart(3, '0')],
     ...confinementRows({ ...rule, reuse: standIn ? undefined : rule.reuse }, runAs),

@@ -128,10 +128,12 @@ describe.runIf(root || process.env.CI).each(EXECUTORS)('through the %s executor,
     expect(String((await client.run(['threads', 'in/file'])).stdout)).toBe('fulfilled,fulfilled\n');
   });
 
-  test('the host sees none of its mounts', async () => {
-    const job = client.spawn(['program', 'root', 'echo in; cat']);
+  test('a host whose mounts are shared, as under systemd, sees none of its mounts', async () => {
+    const prefix = ['unshare', '--mount', 'sh', '-c', 'mount --make-rshared / && exec "$@"', 'sh'];
+    const own = await serve(makeConfinedSite(), { ...installation, prefix });
+    const job = (await own.client()).spawn(['program', 'root', 'echo in; cat']);
     await new Promise((resolve) => job.stdout.once('data', resolve));
-    expect(readFileSync(`/proc/${daemon.pid}/mountinfo`, 'utf8')).not.toContain(daemon.dir);
+    expect(readFileSync(`/proc/${own.pid}/mountinfo`, 'utf8')).not.toContain(own.dir);
     job.stdin.end();
     await job.exit;
   });
@@ -207,4 +209,23 @@ needs('root')(
 test('check warns of a rule that can rewrite itself', async () => {
   const site = makeSite('[command x]\nrun = /bin/true\nallow = *\nwritable = $DIR');
   expect((await site.tool('check')).stderr).toContain('holds this config, so the command can rewrite its own rule');
+});
+
+test.each([
+  ['Put', 'drop', 'other', true],
+  ['Remove', 'drop', 'drop-not', true],
+  ['Put', 'drop', 'drop', false],
+  ['Put', 'drop', 'drop/in', false],
+  ['Put', 'drop/in', 'drop', false],
+  ['Put', 'link', 'drop', false],
+  ['Get', 'drop', 'other', false],
+])('check of %s with root %s and writable %s warns: %s', async (name, folder, writable, warns) => {
+  const site = makeSite(
+    `[command x]\nclass = Arc::Command::${name}\nallow = *\nroot = $DIR/${folder}\nwritable = $DIR/${writable}`,
+  );
+  for (const each of ['drop/in', 'drop-not', 'other']) mkdirSync(site.path(each), { recursive: true });
+  symlinkSync('drop', site.path('link'));
+  const { status, stderr } = await site.tool('check');
+  expect([status, stderr.includes('can change nothing in its root')]).toEqual([0, warns]);
+  expect((await site.tool('explain', ['alice', 'x', 'file'])).stdout).toMatch(new RegExp(`^root: +.*/${folder}$`, 'm'));
 });

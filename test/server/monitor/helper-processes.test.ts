@@ -67,7 +67,7 @@ test('a task that crashes fails its reload, and the old config stays', async () 
 
 test("after the package is replaced, no policy comes from the new one's tasks, but tools are still on record", async () => {
   const daemon = await serveCopy(`${TOUCH}allow = *\ndeny = file:$DIR/denied`, { denied: 'bob\n' });
-  const [, build] = /argv\[2\] !== "(\w{16})"/.exec(daemon.read('dist/task.js'));
+  const [, build] = /ARCXD_BUILD !== "(\w{16})"/.exec(daemon.read('dist/task.js'));
   daemon.write('dist/task.js', daemon.read('dist/task.js').replaceAll(build, 'another'));
   expect(await daemon.tool('reload')).toEqual(
     failure(/arcx has been replaced since this daemon started; restart it/, 1),

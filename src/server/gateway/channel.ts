@@ -33,6 +33,9 @@ export interface Wire {
 
 const USUAL_TERMINAL = { columns: 80, rows: 24, term: 'dumb' };
 
+/** How long a caller's signal waits for a launch that hangs, before the command is given up. */
+const LAUNCH_PATIENCE_MS = 5000;
+
 type State = 'requested' | 'waiting' | 'running' | 'draining' | 'drained';
 
 /** One command on a connection. If the connection ends first, the channel goes on to empty the command's pipes. */
@@ -46,6 +49,7 @@ export class Channel {
   private readonly stderr: Output;
   /** Signals that came before the launch. */
   private readonly early = new Set<Signal>();
+  private launchDeadline: NodeJS.Timeout | undefined;
   private readonly signalled: Signalled = { running: new Set(), late: undefined };
   /** From the end record until EXIT, which follows the last output. */
   private exit: Exit | undefined;
@@ -169,6 +173,7 @@ export class Channel {
     const fds = receiveDescriptors(PASSING_FD);
     const [stdin, stdout, stderr, file] = this.size ? fds.toSpliced(2, 0, -1) : fds;
     this.state = 'running';
+    clearTimeout(this.launchDeadline);
     this.wire.send(jsonFrame(Type.started, this.number, { request }));
     if (stdin === undefined || stdout === undefined || stderr === undefined || (recording && file === undefined)) {
       for (const fd of fds) closeSync(fd);
@@ -225,6 +230,7 @@ export class Channel {
     if (signal === undefined) throw new ArcError('PROTOCOL', 'a SIGNAL frame names no signal that a caller may send');
     if (signal === 'SIGSTOP' || signal === 'SIGCONT') this.paused = signal === 'SIGSTOP';
     else if (this.state === 'waiting') this.gateway.send({ type: 'cancel', job: this.job });
+    else if (this.state === 'requested') this.stopWaiting();
     if (this.state !== 'requested' && this.state !== 'waiting') {
       this.gateway.send({ type: 'signal', job: this.job, signal });
       if (this.state === 'running') this.signalled.running.add(signal);
@@ -234,6 +240,12 @@ export class Channel {
     }
     this.early.delete(signal);
     this.early.add(signal);
+  }
+
+  /** The caller wants to end a command that has not started. */
+  private stopWaiting(): void {
+    this.gateway.send({ type: 'leaveQueue', job: this.job });
+    this.launchDeadline ??= setTimeout(() => this.cancel(), LAUNCH_PATIENCE_MS).unref();
   }
 
   private checkDrained(): void {
@@ -262,6 +274,7 @@ export class Channel {
   }
 
   private conclude(type: number, fields: object): void {
+    clearTimeout(this.launchDeadline);
     this.wire.send(jsonFrame(type, this.number, fields));
     this.wire.forget(this.number);
   }

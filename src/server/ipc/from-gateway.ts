@@ -42,7 +42,7 @@ export const FROM_GATEWAY = v.variant('type', [
       v.picklist(DEFECTS),
     ]),
   }),
-  v.strictObject({ type: v.picklist(['eof', 'cancel', 'unrecorded']), job: COUNT }),
+  v.strictObject({ type: v.picklist(['eof', 'leaveQueue', 'cancel', 'unrecorded']), job: COUNT }),
   v.strictObject({ type: v.literal('closeOutput'), job: COUNT, stream: v.picklist([STDOUT, STDERR]) }),
   v.strictObject({ type: v.literal('signal'), job: COUNT, signal: v.picklist(SIGNALS) }),
   v.strictObject({ type: v.literal('page'), name: v.picklist(['metrics', 'health']) }),

@@ -16,7 +16,8 @@ function fresh() {
   return made.at(-1);
 }
 
-const turn = (key) => reused.inTurn(key, () => reused.take(key, fresh));
+const never = () => new AbortController().signal;
+const turn = (key, leaving = never()) => reused.inTurn(key, () => reused.take(key, fresh), leaving);
 
 test('requests get a busy runner in their order, and one of their own after half a second', async () => {
   const order = [];
@@ -48,11 +49,25 @@ test('further runners start one at a time, and meanwhile a free one takes the ne
 
 test('a request that is no longer wanted passes its turn on', async () => {
   const runner = await turn('key');
-  const withdrawn = reused.inTurn('key', () => JSON.parse('withdrawn'));
+  const withdrawn = reused.inTurn('key', () => JSON.parse('withdrawn'), never());
   const next = turn('key');
   reused.giveBack(runner);
   await expect(withdrawn).rejects.toThrow();
   expect(await next).toBe(runner);
+});
+
+test('a request that is to leave gets a free runner, but waits for none', async () => {
+  const left = AbortSignal.abort(new Error('left'));
+  const runner = await turn('key', left);
+  await expect(turn('key', left)).rejects.toThrow('left');
+  const controller = new AbortController();
+  const waiting = turn('key', controller.signal);
+  await vi.advanceTimersByTimeAsync(100);
+  controller.abort(new Error('later'));
+  await expect(waiting).rejects.toThrow('later');
+  reused.started(runner);
+  await vi.advanceTimersByTimeAsync(1000);
+  expect(made).toHaveLength(1);
 });
 
 test('a runner is retired after a minute without a request, and not while it has one', async () => {

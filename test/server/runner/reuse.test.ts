@@ -3,8 +3,8 @@ import { createServer as createHttpServer } from 'node:http';
 import { connect, createServer } from 'node:net';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { needs } from '../../support/needs.js';
-import { endLater, failure, isAlive } from '../../support/processes.js';
-import { firstText, makeSite, serve, startDaemon } from '../../support/site.js';
+import { childrenOf, endLater, failure, isAlive, statusField } from '../../support/processes.js';
+import { firstText, jsonLines, makeSite, serve, startDaemon } from '../../support/site.js';
 import { listen } from '../../support/wire.js';
 
 /** Prints its process id, and then runs its argument as code. */
@@ -213,6 +213,24 @@ test.each([
   ['an exit handler', "process.on('exit', () => console.log('secret'))", 0],
   ['a signal handler', "process.on('SIGINT', () => {})", 0],
   ['a closed stdout', "await once(fs.createWriteStream(null, { fd: 1 }).end('x'), 'close')", 0],
+  ['an open /dev/stderr', "fs.openSync('/dev/stderr', 'w')", 0],
+  ['an open /dev/stdin', "fs.openSync('/proc/self/fd/0', fs.constants.O_NONBLOCK)", 0],
+  [
+    'a job of crypto',
+    "(await import('node:crypto')).pbkdf2('a', 'b', 3e6, 32, 'sha256', () => fs.writeSync(1, 'secret'))",
+    0,
+  ],
+  [
+    'a job of zlib',
+    "(await import('node:zlib')).brotliCompress((await import('node:crypto')).randomBytes(2e6), () => fs.writeSync(1, 'secret'))",
+    0,
+  ],
+  ...(process.getuid() === 0
+    ? [
+        ['a change of user', 'process.seteuid(65534)', 0],
+        ['a change of groups', 'process.setgroups([65534])', 0],
+      ]
+    : []),
   ['an open server', "(await import('node:net')).createServer().listen(0, '127.0.0.1')", 0],
   ['a question without an answer', "this.listCommands(); this.ask('secret').catch(() => {})", 0],
   ['output that is held back', "process.stdout.cork(); process.stdout.write('secret')", 0],
@@ -302,6 +320,70 @@ test('requests that all wait for their input get a process each', async () => {
   for (const job of jobs) job.stdout.resume();
   const ends = await Promise.all(jobs.map((job) => job.exit));
   expect([new Set(pids).size, ends.map(({ exitCode }) => exitCode)]).toEqual([4, [0, 0, 0, 0]]);
+});
+
+test('an ordinary file may stay open, and finished work of the thread pool is no leftover', async () => {
+  const { pid } = await call(`globalThis.file = fs.openSync('/dev/null', 'w');
+    await new Promise(async (done) => (await import('node:zlib')).gzip('a', done))`);
+  expect((await call()).pid).toBe(pid);
+});
+
+test('a log on /dev/stderr that the file opens at its top reaches each request', async () => {
+  const logging = `import { createWriteStream } from 'node:fs'; import { Command } from 'arcx';
+    const log = createWriteStream('/dev/stderr');
+    export default class extends Command { async execute([word]) { await new Promise((done) => log.write(word, done)); } }`;
+  const by = await (await startDaemon(rule('eval'), { 'eval.mjs': logging })).client();
+  const results = await Promise.all(['one', 'two', 'three'].map((word) => by.run(['eval', word])));
+  expect(results.map(({ stderr }) => String(stderr))).toEqual(['one', 'two', 'three']);
+});
+
+describe('behind a process that hangs in its start,', () => {
+  /** The first request gets the one spare, which is stopped. The second would leave a file. */
+  async function queueUp() {
+    const own = await startDaemon(rule('eval', 'cwd = $DIR'), { 'eval.mjs': EVAL });
+    const spares = () => childrenOf(own.pid).filter((pid) => statusField(pid, 'Name') === 'arcxd-runner');
+    await expect.poll(spares).toHaveLength(1);
+    const [spare] = spares();
+    process.kill(spare, 'SIGSTOP');
+    const first = (await own.client()).spawn(['eval', 'await text(this.stdin)']);
+    for (const output of [first.stdout, first.stderr]) output.resume();
+    await expect.poll(() => own.audit('start')).toHaveLength(1);
+    const second = own.spawn(['eval', "fs.writeFileSync('ran', '')"]);
+    await expect.poll(() => own.audit('start')).toHaveLength(2);
+    const finish = async () => {
+      process.kill(spare, 'SIGCONT');
+      first.stdin.end();
+      await first.exit;
+      await own.call(['eval']);
+      return existsSync(own.path('ran'));
+    };
+    return { own, first, second, finish };
+  }
+
+  test('Ctrl-C withdraws a request at once, and it never runs', async () => {
+    const { own, second, finish } = await queueUp();
+    second.child.kill('SIGINT');
+    expect(await second.done).toMatchObject({ status: 130, stderr: 'arcx: the request is withdrawn\n' });
+    expect(own.audit('end')).toMatchObject([{ reason: 'launch_failed', detail: 'the caller withdrew the request' }]);
+    expect(await finish()).toBe(false);
+    expect(own.logged(/cannot start/).filter(({ level }) => level === 'error')).toEqual([]);
+  });
+
+  test('an operator sees a request, and can end it', async () => {
+    const { own, second, finish } = await queueUp();
+    const queued = jsonLines((await own.tool('sessions', ['--json'])).stdout).filter(({ state }) => state === 'queued');
+    expect(queued).toMatchObject([{ id: own.audit('start')[1].request, user: 'alice' }]);
+    expect((await own.tool('kill', [queued[0].id])).status).toBe(0);
+    expect(await second.done).toEqual(failure(/an operator has ended the request/, 126));
+    expect(await finish()).toBe(false);
+  });
+
+  test('a request gets its turn once the first caller has signalled in vain', async () => {
+    const { own, first, second } = await queueUp();
+    first.kill('SIGINT');
+    expect([(await first.exit).exitCode, (await second.done).status]).toEqual([143, 0]);
+    expect(existsSync(own.path('ran'))).toBe(true);
+  });
 });
 
 test('a caller who is lost leaves nothing running, not even what waited for its turn', async () => {

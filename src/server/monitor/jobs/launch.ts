@@ -14,9 +14,16 @@ function launchProgram(plan: Plan, argv: readonly string[], { config, startup }:
 
 /**
  * Starts the process of a plan, or gives it to one that is reused. `check` is called at the last moment, and throws if
- * the command is no longer wanted. What only the process can find out comes later, as its child's `failure`.
+ * the command is no longer wanted; `leaving` ends the wait for a reused process. What only the process can find out
+ * comes later, as its child's `failure`.
  */
-export function launch(grant: Grant, serve: ServeClass, check: () => void, parts: LaunchParts): Piped | Promise<Piped> {
+export function launch(
+  grant: Grant,
+  serve: ServeClass,
+  check: () => void,
+  leaving: AbortSignal,
+  parts: LaunchParts,
+): Piped | Promise<Piped> {
   const { plan } = grant;
   const { action } = plan.rule;
   check();
@@ -27,8 +34,9 @@ export function launch(grant: Grant, serve: ServeClass, check: () => void, parts
   if (program) return launchProgram(plan, [program], parts);
   const key = reuseKeyOf(grant);
   if (key === undefined) return launchClass(grant, source, serve, parts);
-  return parts.reused.inTurn(key, () => {
+  const start = (): Piped => {
     check();
     return launchClass(grant, source, serve, parts, key);
-  });
+  };
+  return parts.reused.inTurn(key, start, leaving);
 }

@@ -6,6 +6,8 @@ import { shortId } from '../../../text/ids.js';
 import { clipWords, jsonLine, printable, quoted } from '../../../text/printable.js';
 import type { Outcome } from '../../ipc/replies.js';
 import type { Job } from '../jobs/job.js';
+import type { Call } from '../requests/call.js';
+import { KILLED } from '../requests/refusals.js';
 import type { Approvals, Asked, Grant } from '../requests/stages.js';
 import type { Sessions } from '../sessions/session.js';
 import { declined, pick } from './operation.js';
@@ -25,12 +27,17 @@ interface Activity extends Pick<Grant, 'id' | 'caller'> {
   readonly shown?: readonly string[];
 }
 
+function callsOf(sessions: Sessions): Call[] {
+  return [...sessions.keys()].flatMap(({ calls }) => [...calls]);
+}
+
 /** Each session, running command and waiting request. A command may have outlived its session. */
 function activities({ sessions, jobs, approvals }: LiveParts): Activity[] {
   return [
     ...Array.from(sessions, ([{ id, since }, caller]) => ({ id, state: 'session', caller, since })),
     ...Array.from(jobs, ({ grant, since }) => ({ ...grant, state: 'running', since })),
     ...Array.from(approvals.values(), (each) => ({ ...each, state: 'waiting' })),
+    ...callsOf(sessions).flatMap(({ starting }) => (starting ? [{ ...starting, state: 'queued' }] : [])),
   ];
 }
 
@@ -49,6 +56,7 @@ export function kill({ args: [given = ''], by }: Asked, who: Fields, parts: Live
   const kind = state === 'session' ? 'session' : 'request';
   parts.auditor.report('control', { ...who, action: 'kill', target: caller.user, [kind]: id });
   parts.approvals.get(id)?.settle({ action: 'rejected', by, why: '' });
+  for (const call of callsOf(parts.sessions)) if (call.starting?.id === id) call.withdraw(KILLED);
   for (const job of parts.jobs) if (job.grant.id === id) job.terminate('killed');
   for (const session of parts.sessions.keys())
     if (session.id === id) session.terminate('an operator has ended this session');

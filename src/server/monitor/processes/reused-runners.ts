@@ -20,9 +20,17 @@ export class ReusedRunners {
   /** By what starts each. */
   private readonly waiting = new Map<() => void, Waiter>();
 
-  /** Calls `start` when it is this request's turn. `start` then calls `take`, unless the request is no longer wanted. */
-  inTurn<Result>(key: string, start: () => Result): Promise<Result> {
-    return new Promise((resolve) => {
+  /**
+   * Calls `start` when it is this request's turn. `start` then calls `take`, unless the request is no longer wanted.
+   * Once `leaving` is aborted, the request does not wait.
+   */
+  inTurn<Result>(key: string, start: () => Result, leaving: AbortSignal): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      const leave = (): void => {
+        clearTimeout(timer);
+        // Whoever aborts gives an error.
+        if (this.waiting.delete(go)) reject(leaving.reason as Error);
+      };
       const go = (): void => {
         clearTimeout(timer);
         this.waiting.delete(go);
@@ -34,6 +42,8 @@ export class ReusedRunners {
       };
       const timer = setTimeout(wait, PATIENCE_MS, true);
       wait(false);
+      if (leaving.aborted) queueMicrotask(leave);
+      else leaving.addEventListener('abort', leave);
     });
   }
 

@@ -14,8 +14,8 @@ import { gatherAndCheck } from '../logins/gather-and-check.js';
 import { awaitApproval } from './await-approval.js';
 import { accountOf, overLimit } from './capacity.js';
 import { classServer } from './class-requests.js';
-import { refusalOfCode, SHUTTING_DOWN, WITHDRAWN } from './refusals.js';
-import type { Approvals, Operate, Origin, Slot } from './stages.js';
+import { asError, refusalOfCode, SHUTTING_DOWN, WITHDRAWN } from './refusals.js';
+import type { Approvals, Grant, Operate, Origin, Slot } from './stages.js';
 import { startOnRecord, type StartParts } from './start.js';
 
 export interface CallParts extends StartParts {
@@ -28,7 +28,10 @@ export interface CallParts extends StartParts {
 export class Call {
   readonly id = randomUUID();
   job: Job | undefined;
-  private withdrawn = false;
+  /** From its start record until it has a job. */
+  starting: (Grant & { readonly since: number }) | undefined;
+  private withdrawn: Refusal | undefined;
+  private readonly leaving = new AbortController();
   private awaitingAnswer: ((answer: string | null) => void) | undefined;
 
   constructor(
@@ -55,7 +58,7 @@ export class Call {
     const running = [...parts.slots.values()].filter((slot) => rule && slot.running === rule.name).length;
     const decision = decide(caller, request, config, { ...facts, now: Date.now(), requestId: id, running });
     const refuse = (why: Refusal): Promise<void> => this.refuse(why, rule?.name, decision.ifRefused);
-    if (lapse !== undefined) return refuse(this.withdrawn ? WITHDRAWN : refusal('denied', lapse));
+    if (lapse !== undefined) return refuse(this.withdrawn ?? refusal('denied', lapse));
     if (!decision.allowed) return refuse(decision);
 
     // 3. Check the limits and the program, and wait for an approval.
@@ -79,8 +82,15 @@ export class Call {
     const serve = classServer(grant, origin, parts, (question) =>
       mayAsk ? this.ask(question) : Promise.resolve(null),
     );
-    const hooks = { serve, report: origin.report, interruption: () => this.interruption() };
+    const hooks = {
+      serve,
+      report: origin.report,
+      interruption: () => this.interruption(),
+      leaving: this.leaving.signal,
+    };
+    this.starting = { ...grant, since: Date.now() };
     const started = await startOnRecord(grant, approval?.by, hooks, parts);
+    this.starting = undefined;
     if (started instanceof Job) this.job = started;
     else if (started) await refuse(started);
   }
@@ -104,9 +114,15 @@ export class Call {
     this.origin.report({ type: 'refused', code, message });
   }
 
+  /** It is not to wait for a reused process. If one is free, it still starts. */
+  leaveQueue(why = WITHDRAWN): void {
+    this.leaving.abort(asError(why));
+  }
+
   /** The caller is gone, or no longer wants it. */
-  withdraw(): void {
-    this.withdrawn = true;
+  withdraw(why = WITHDRAWN): void {
+    this.withdrawn ??= why;
+    this.leaveQueue(why);
     this.job?.abandon();
     this.parts.approvals.get(this.id)?.settle({ action: 'withdrawn' });
     this.answer(null);
@@ -125,7 +141,7 @@ export class Call {
   }
 
   private interruption(): Refusal | undefined {
-    return this.withdrawn ? WITHDRAWN : this.parts.stopping.aborted ? SHUTTING_DOWN : undefined;
+    return this.withdrawn ?? (this.parts.stopping.aborted ? SHUTTING_DOWN : undefined);
   }
 
   /** What stands in the way of a rule's command, outside the policy. */

@@ -8,7 +8,7 @@ import { Job, type JobParts } from '../jobs/job.js';
 import type { LaunchParts } from '../jobs/launch-class.js';
 import { launch } from '../jobs/launch.js';
 import { RecordingFile } from '../jobs/recording-file.js';
-import { UNRECORDED } from './refusals.js';
+import { asError, UNRECORDED } from './refusals.js';
 import type { Grant, Report, ServeClass } from './stages.js';
 
 const REFUSED_STATUS = 126;
@@ -23,6 +23,8 @@ interface Starter {
   readonly report: Report;
   /** Why the command is not wanted any more, if it is not. */
   readonly interruption: () => Refusal | undefined;
+  /** Aborted once it is not to wait for a reused process. */
+  readonly leaving: AbortSignal;
 }
 
 /** The fields of the start record that the end record does not repeat. */
@@ -44,7 +46,7 @@ function startOnlyFields({ plan, request: { env, reason } }: Grant, approver: Ca
 export async function startOnRecord(
   grant: Grant,
   approver: Caller | undefined,
-  { serve, report, interruption }: Starter,
+  { serve, report, interruption, leaving }: Starter,
   parts: StartParts,
 ): Promise<Job | Refusal | undefined> {
   const { log, auditor, slots } = parts;
@@ -77,20 +79,21 @@ export async function startOnRecord(
     const detail = causeOf(error);
     file?.release(false);
     slots.delete(id);
-    log.write('error', `cannot start ${name}: ${detail}`);
+    const withdrawn = codeOf(error) === 'withdrawn';
+    log.write(withdrawn ? 'verbose' : 'error', `cannot start ${name}: ${detail}`);
     const outcome = { status: REFUSED_STATUS, signal: null, reason: 'launch_failed', detail };
     auditor.report('end', { ...fields, recording: undefined, ...outcome });
-    const code = codeOf(error) === 'E2BIG' ? 'limit' : 'unavailable';
+    const code = withdrawn ? 'withdrawn' : codeOf(error) === 'E2BIG' ? 'limit' : 'unavailable';
     report({ type: 'refused', code, message: `the server cannot start ${name}: ${detail}` });
   };
   grant.slot.running = plan.rule.name;
   const onDisk = await auditor.synced();
   const check = (): void => {
     const late = onDisk ? interruption() : UNRECORDED;
-    if (late) throw new Error(late.message);
+    if (late) throw asError(late);
   };
   try {
-    const piped = await launch(grant, serve, check, parts);
+    const piped = await launch(grant, serve, check, leaving, parts);
     const job = new Job(grant, fields, piped, report, parts);
     const order = file && { ...recording, argv: shown, user: caller.user, input: plan.rule.record_input };
     void piped.child.failure.then((error) => {

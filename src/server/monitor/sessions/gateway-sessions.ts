@@ -64,6 +64,8 @@ export class GatewaySessions {
         return call?.job?.closeStream(message.stream);
       case 'signal':
         return call?.job?.signal(message.signal);
+      case 'leaveQueue':
+        return call?.leaveQueue();
       case 'cancel':
         return call?.withdraw();
       case 'drained':

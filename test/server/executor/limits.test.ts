@@ -1,5 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { beforeAll, describe, expect, inject, test } from 'vitest';
+import { withOwnEtc } from '../../support/etc.js';
 import { EXECUTORS, installWith, printedBy, SHELL_CLASS, shellRules } from '../../support/executors.js';
 import { needs } from '../../support/needs.js';
 import { failure } from '../../support/processes.js';
@@ -96,17 +97,9 @@ describe.each(EXECUTORS)('through the %s executor,', (executor) => {
     const passwd = `${readFileSync('/etc/passwd', 'utf8')}alone:x:${5_000_000 + daemon.pid}:65534::/:/bin/sh\n`;
     const site = makeSite(
       shellRule('alone', 'limit.nproc = 1\nuser = alone') + shellRules('few', 'limit.nproc = 17\nuser = alone'),
-      { passwd, 'sh.mjs': SHELL_CLASS },
+      { 'etc/passwd': passwd, 'sh.mjs': SHELL_CLASS },
     );
-    const prefix = [
-      'unshare',
-      '--mount',
-      'sh',
-      '-c',
-      'mount --bind "$0" /etc/passwd && exec "$@"',
-      site.path('passwd'),
-    ];
-    const own = await serve(site, { ...installWith(executor), prefix });
+    const own = await serve(site, { ...installWith(executor), prefix: withOwnEtc(site) });
     expect(await own.call(['alone', '/bin/true; /bin/true'])).toEqual(failure(/fork/i, 2));
     for (let count = 0; count < 2; count++) await own.spawn(['alone', 'echo in; exec cat']).until(/in/);
     expect(await own.call(['alone', 'true'])).toEqual(failure(/its user has reached the limit on processes/, 126));

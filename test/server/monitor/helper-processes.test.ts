@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { expect, inject, test } from 'vitest';
 import { PENDING } from '../../support/audit.js';
 import { readPage } from '../../support/docs.js';
+import { withOwnEtc } from '../../support/etc.js';
 import { needs } from '../../support/needs.js';
 import { ARCXD, failure, ROOT, run, start } from '../../support/processes.js';
 import { copyDaemon } from '../../support/rogue.js';
@@ -32,9 +33,8 @@ needs('root', 'unshare')(
     const site = makeSite(
       `${TOUCH}allow = *\ndeny = unix:hidden\n[command id]\nrun = /usr/bin/id -G\nuser = ${user}\nallow = *`,
     );
-    site.write('group', `${readFileSync('/etc/group', 'utf8')}hidden:x:61200:${user}\n`, 0o600);
-    const prefix = ['unshare', '--mount', 'sh', '-c', 'mount --bind "$0" /etc/group && exec "$@"', site.path('group')];
-    const daemon = await serve(site, { prefix });
+    site.write('etc/group', `${readFileSync('/etc/group', 'utf8')}hidden:x:61200:${user}\n`, 0o600);
+    const daemon = await serve(site, { prefix: withOwnEtc(site) });
     expect([(await daemon.call(['touch'], { user })).status, (await daemon.call(['touch'])).status]).toEqual([126, 0]);
     expect(daemon.audit('refused')[0].detail).toMatch(/^denied by unix:hidden/);
     expect((await daemon.call(['id'])).stdout).toContain('61200');
@@ -82,7 +82,7 @@ test("after the package is replaced, no policy comes from the new one's tasks, b
 needs('strace')('a start record that does not reach the disk starts nothing', async () => {
   const site = makeSite(`${TOUCH}allow = *\n[audit]\nfsync = yes`);
   const prefix = ['strace', '-D', '-f', '-o', '/dev/null', '-e', 'trace=fdatasync', '-e', 'inject=fdatasync:error=EIO'];
-  const daemon = await serve(site, { prefix });
+  const daemon = await serve(site, { prefix: withOwnEtc(site) });
   expect(await daemon.call(['touch'])).toEqual(failure(/cannot write its audit log/, 126));
   expect([existsSync(site.path('ran')), daemon.logged(/cannot write the audit log.*i\/o error/).length > 0]).toEqual([
     false,
@@ -124,11 +124,10 @@ test('an embedding program that finds a pending record starts, stops, and goes o
 needs('root')("a change of a user's groups holds for the very next command", async () => {
   const site = makeSite('[command id]\nrun = /usr/bin/id -G\nuser = nobody\nallow = *');
   const groups = readFileSync('/etc/group', 'utf8');
-  site.write('group', groups);
-  const prefix = ['unshare', '--mount', 'sh', '-c', 'mount --bind "$0" /etc/group && exec "$@"', site.path('group')];
-  const client = await (await serve(site, { prefix })).client();
+  site.write('etc/group', groups);
+  const client = await (await serve(site, { prefix: withOwnEtc(site) })).client();
   for (const gid of [61201, 61202, 61203]) {
-    site.write('group', `${groups}extra:x:${gid}:nobody\n`);
+    site.write('etc/group', `${groups}extra:x:${gid}:nobody\n`);
     for (let call = 0; call < 30; call++) expect(String((await client.run(['id'])).stdout)).toBe(`65534 ${gid}\n`);
   }
 });

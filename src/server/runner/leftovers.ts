@@ -3,6 +3,7 @@ import { setImmediate as nextLoop } from 'node:timers/promises';
 import { hasChildren } from '../../system/descendants.js';
 import { hasPendingWork } from '../../system/event-loop.js';
 import { hasSessionKeys } from '../../system/keyring.js';
+import { causeOf } from '../../text/failure.js';
 
 /** A handle that is being closed is gone after this many rounds of the event loop. */
 const SETTLING_LOOPS = 2;
@@ -33,8 +34,13 @@ function fileOf(fd: number): string {
 }
 
 /** Such a copy, as from opening /dev/stderr, would take the next request's bytes to this one's caller. */
-function hasCopyOf(stdio: readonly string[]): boolean {
-  return readdirSync('/proc/self/fd').some((fd) => Number(fd) > 2 && stdio.includes(fileOf(Number(fd))));
+function copyOf(stdio: readonly string[]): string | undefined {
+  try {
+    const found = readdirSync('/proc/self/fd').some((fd) => Number(fd) > 2 && stdio.includes(fileOf(Number(fd))));
+    return found ? 'a copy of its stdin, stdout or stderr open' : undefined;
+  } catch (error) {
+    return `open files that cannot be listed (${causeOf(error)})`;
+  }
 }
 
 function credentials(): string {
@@ -76,7 +82,8 @@ export class Leftovers {
       return 'a timer';
     if (this.stdio.some((file, fd) => fileOf(fd) !== file)) return 'its stdin, stdout or stderr closed';
     if (active !== undefined) return `an active ${active}`;
-    if (hasCopyOf(this.stdio)) return 'a copy of its stdin, stdout or stderr open';
+    const copy = copyOf(this.stdio);
+    if (copy !== undefined) return copy;
     if (credentials() !== this.credentials) return 'another user or group in force';
     if (hasChildren()) return 'a child process';
     if (hasSessionKeys()) return 'a key in its keyring';

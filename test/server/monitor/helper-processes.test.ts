@@ -82,7 +82,7 @@ test("after the package is replaced, no policy comes from the new one's tasks, b
 needs('strace')('a start record that does not reach the disk starts nothing', async () => {
   const site = makeSite(`${TOUCH}allow = *\n[audit]\nfsync = yes`);
   const prefix = ['strace', '-D', '-f', '-o', '/dev/null', '-e', 'trace=fdatasync', '-e', 'inject=fdatasync:error=EIO'];
-  const daemon = await serve(site, { prefix: withOwnEtc(site) });
+  const daemon = await serve(site, { prefix });
   expect(await daemon.call(['touch'])).toEqual(failure(/cannot write its audit log/, 126));
   expect([existsSync(site.path('ran')), daemon.logged(/cannot write the audit log.*i\/o error/).length > 0]).toEqual([
     false,

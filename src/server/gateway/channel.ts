@@ -244,8 +244,10 @@ export class Channel {
 
   /** The caller wants to end a command that has not started. */
   private stopWaiting(): void {
-    this.gateway.send({ type: 'leaveQueue', job: this.job });
-    this.launchDeadline ??= setTimeout(() => this.cancel(), LAUNCH_PATIENCE_MS).unref();
+    const { gateway, job } = this;
+    gateway.send({ type: 'leaveQueue', job });
+    // Its output is still wanted, should it run after all.
+    this.launchDeadline ??= setTimeout(() => gateway.send({ type: 'cancel', job }), LAUNCH_PATIENCE_MS).unref();
   }
 
   private checkDrained(): void {

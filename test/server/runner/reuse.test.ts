@@ -362,6 +362,8 @@ describe('behind a process that hangs in its start,', () => {
 
   test('Ctrl-C withdraws a request at once, and it never runs', async () => {
     const { own, second, finish } = await queueUp();
+    // The request goes out with the login, before arcx passes signals on. Node itself does not catch QUIT.
+    await expect.poll(() => BigInt(`0x${statusField(second.child.pid, 'SigCgt')}`) & 4n).toBe(4n);
     second.child.kill('SIGINT');
     expect(await second.done).toMatchObject({ status: 130, stderr: 'arcx: the request is withdrawn\n' });
     expect(own.audit('end')).toMatchObject([{ reason: 'launch_failed', detail: 'the caller withdrew the request' }]);
@@ -378,12 +380,50 @@ describe('behind a process that hangs in its start,', () => {
     expect(await finish()).toBe(false);
   });
 
+  test('the end of its session is not put down to the caller', async () => {
+    const { own, second, finish } = await queueUp();
+    const sessions = jsonLines((await own.tool('sessions', ['--json'])).stdout).filter(
+      ({ state }) => state === 'session',
+    );
+    expect((await own.tool('kill', [sessions.at(-1).id])).status).toBe(0);
+    await second.done;
+    expect(own.audit('end')).toMatchObject([{ reason: 'launch_failed', detail: 'an operator has ended this session' }]);
+    expect(await finish()).toBe(false);
+  });
+
   test('a request gets its turn once the first caller has signalled in vain', async () => {
     const { own, first, second } = await queueUp();
     first.kill('SIGINT');
     expect([(await first.exit).exitCode, (await second.done).status]).toEqual([143, 0]);
     expect(existsSync(own.path('ran'))).toBe(true);
   });
+});
+
+test('standard classes that are signalled before their turn still end with a status', async () => {
+  const jobs = Array.from({ length: 4 }, () => client.spawn(['whoami']));
+  for (const job of jobs) {
+    for (const output of [job.stdout, job.stderr]) output.resume();
+    job.kill('SIGTERM');
+  }
+  for (const { exitCode } of await Promise.all(jobs.map((job) => job.exit))) expect([0, 143]).toContain(exitCode);
+});
+
+test('a command that runs after its caller has signalled in vain still delivers its output', async () => {
+  const deaf = `process.on('SIGINT', () => {}); ${EVAL}`;
+  const own = await startDaemon(rule('eval', 'on_disconnect = finish'), { 'eval.mjs': deaf });
+  const pid = parseInt((await own.call(['eval'])).stdout);
+  process.kill(pid, 'SIGSTOP');
+  const job = (await own.client()).spawn(['eval']);
+  await expect.poll(() => own.audit('start')).toHaveLength(2);
+  job.kill('SIGINT');
+  expect([await firstText(job.stdout), (await job.exit).exitCode]).toEqual([String(pid), 0]);
+});
+
+test('a request that uses up its files succeeds, and is the last of its process', async () => {
+  const own = await startDaemon(rule('eval', 'limit.nofile = 64'), { 'eval.mjs': EVAL });
+  const first = await own.call(['eval', "try { for (;;) fs.openSync('/dev/null') } catch {}"]);
+  expect(first).toMatchObject({ status: 0, stderr: '' });
+  expect((await own.call(['eval'])).stdout).not.toBe(first.stdout);
 });
 
 test('a caller who is lost leaves nothing running, not even what waited for its turn', async () => {

@@ -31,6 +31,7 @@ export class Call {
   /** From its start record until it has a job. */
   starting: (Grant & { readonly since: number }) | undefined;
   private withdrawn: Refusal | undefined;
+  private signalled = false;
   private readonly leaving = new AbortController();
   private awaitingAnswer: ((answer: string | null) => void) | undefined;
 
@@ -89,6 +90,7 @@ export class Call {
       leaving: this.leaving.signal,
     };
     this.starting = { ...grant, since: Date.now() };
+    if (this.signalled) this.leaveQueue();
     const started = await startOnRecord(grant, approval?.by, hooks, parts);
     this.starting = undefined;
     if (started instanceof Job) this.job = started;
@@ -114,15 +116,19 @@ export class Call {
     this.origin.report({ type: 'refused', code, message });
   }
 
-  /** It is not to wait for a reused process. If one is free, it still starts. */
-  leaveQueue(why = WITHDRAWN): void {
-    this.leaving.abort(asError(why));
+  /**
+   * The caller has signalled it, so it is not to wait for a reused process. If one is free, it still starts. So does a
+   * standard class: its wait is short, and its callers count on an exit status.
+   */
+  leaveQueue(): void {
+    this.signalled = true;
+    if (this.starting?.plan.rule.reuse === 'caller') this.leaving.abort(asError(WITHDRAWN));
   }
 
   /** The caller is gone, or no longer wants it. */
   withdraw(why = WITHDRAWN): void {
     this.withdrawn ??= why;
-    this.leaveQueue(why);
+    this.leaving.abort(asError(why));
     this.job?.abandon();
     this.parts.approvals.get(this.id)?.settle({ action: 'withdrawn' });
     this.answer(null);

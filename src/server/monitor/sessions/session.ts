@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Auditor } from '../../../audit/auditor.js';
 import { callerFields } from '../../../audit/caller-fields.js';
+import { refusal } from '../../../policy/decide.js';
 import type { Caller } from '../../../policy/decision.js';
 import { whyNotActAs } from '../../../policy/facts.js';
 import type { Notice } from '../../../protocol/command.js';
@@ -109,7 +110,7 @@ export class Session {
     this.revoked = message;
     for (const call of this.calls)
       if (call.job) call.job.terminate('killed');
-      else call.withdraw();
+      else call.withdraw(refusal('unavailable', message));
     this.send({ type: 'disconnect', session: this.opening.session, message });
   }
 

@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { spawn } from 'node:child_process';
 import { beforeAll, expect, test } from 'vitest';
+import { freePort } from '../support/ports.js';
 import { ARCX, BASE_ENV, endLater, isAlive, run, settled } from '../support/processes.js';
 import { shellRule, startDaemon } from '../support/site.js';
 import { listen } from '../support/wire.js';
@@ -141,9 +142,7 @@ test('the host may be given with -h, -p and a user', async () => {
 });
 
 test('each failure has its exit status, and one line that names the cause', async () => {
-  const closed = createServer();
-  const closedPort = await listen(closed);
-  await once(closed.close(), 'close');
+  const closedPort = await freePort();
   const silent = await listen(createServer());
   const chatty = await listen(createServer((socket) => socket.end('SSH-2.0-OpenSSH\r\n')));
   const arcx = (args, env = {}) => run([ARCX, ...args], { env: { ...daemon.envOf(), ...env } });

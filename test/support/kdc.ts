@@ -1,23 +1,14 @@
 import { execFileSync } from 'node:child_process';
-import { once } from 'node:events';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { tempFolder } from './cleanup.js';
 import { programPath } from './needs.js';
+import { freePort } from './ports.js';
 import { start } from './processes.js';
 import { waitUntil } from './wait.js';
 
 export const KDC_PROGRAMS = ['krb5kdc', 'kadmin.local', 'kinit'];
 export const REALM = 'ARCX.TEST';
-
-export async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  await once(server.close(), 'close');
-  return port;
-}
 
 /** An MIT KDC on loopback, with the users alice and bob, and a keytab for arc/localhost. */
 export async function startKdc() {

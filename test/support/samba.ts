@@ -3,8 +3,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { vi } from 'vitest';
 import { tempFolder } from './cleanup.js';
-import { freePort } from './kdc.js';
 import { programPath } from './needs.js';
+import { freePort } from './ports.js';
 import { run, start } from './processes.js';
 
 export const SAMBA_NEEDS = ['root', 'samba', 'samba-tool', 'kinit'];

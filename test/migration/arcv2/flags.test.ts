@@ -1,7 +1,7 @@
 import { existsSync, symlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { readPage } from '../../support/docs.js';
-import { freePort } from '../../support/kdc.js';
+import { freePort } from '../../support/ports.js';
 import { ARCXD, arcxd, endLater, failure, isAlive, person, start, statusField } from '../../support/processes.js';
 import { makeSite, serve, shellRule, startDaemon } from '../../support/site.js';
 

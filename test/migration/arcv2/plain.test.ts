@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { freePort } from '../../support/kdc.js';
+import { freePort } from '../../support/ports.js';
 import { endLater, failure, isAlive, person } from '../../support/processes.js';
 import { startDaemon } from '../../support/site.js';
 import { b64, listen, peerOn } from '../../support/wire.js';

@@ -3,8 +3,9 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, inject } from 'vitest';
 import { tempFolder } from '../../support/cleanup.js';
-import { freePort, KDC_PROGRAMS, REALM, startKdc } from '../../support/kdc.js';
+import { KDC_PROGRAMS, REALM, startKdc } from '../../support/kdc.js';
 import { needs, programPath } from '../../support/needs.js';
+import { freePort } from '../../support/ports.js';
 import { ARCX, arcxd, run, start } from '../../support/processes.js';
 import { serve } from '../../support/site.js';
 

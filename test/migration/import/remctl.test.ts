@@ -9,8 +9,9 @@ import { parseRemctl } from '../../../src/migration/import/remctl-conf.js';
 import { membership } from '../../../src/policy/membership.js';
 import { parseIni } from '../../../src/text/ini.js';
 import { tempFolder } from '../../support/cleanup.js';
-import { freePort, KDC_PROGRAMS, REALM, startKdc } from '../../support/kdc.js';
+import { KDC_PROGRAMS, REALM, startKdc } from '../../support/kdc.js';
 import { needs, programPath } from '../../support/needs.js';
+import { freePort } from '../../support/ports.js';
 import { ARCX, arcxd, failure, run, start } from '../../support/processes.js';
 import { serve } from '../../support/site.js';
 

@@ -201,20 +201,41 @@ test('kept output is bounded: the oldest is dropped, and its caller is told', as
   expect(exits[1].failure).toMatch(/timeout, and the rest of its output was dropped/);
 });
 
-test.each([
-  ['timeout', 'flood', /^CMDERR exit status 124: .*timeout/],
-  ['killed', 'endless', /^ERR an operator has ended the command, .*dropped/],
-])('an ARCv2 client that does not read holds no slot after "%s", and is told', async (reason, name, told) => {
+/** Calls as an ARCv2 client that reads only after the end record. `whole` is whether it then gets all the output. */
+async function unreadLegacyCall(name, meanwhile = undefined) {
   const daemon = await startDaemon(RULES);
   const peer = peerOn(connect(daemon.port, '127.0.0.1'));
   peer.send('ARC/2.1', 'AUTHENTICATE PLAIN', `SASL ${b64('alice\0alice\0alice-secret')}`, `CMD ${name}`);
   const port = Number([await peer.line(), await peer.line(), await peer.line()][2].split(':')[1]);
   const data = connect({ port, host: '127.0.0.1' }).on('error', () => undefined);
+  const closed = new Promise((resolve) => data.on('close', resolve));
   later(() => data.destroy());
-  if (reason === 'killed') await blocked(daemon).then(() => killFirst(daemon));
-  expect(await endOf(daemon)).toMatchObject({ reason });
+  await meanwhile?.(daemon);
+  const { reason, bytes } = await endOf(daemon);
   data.resume();
-  expect(await peer.line()).toMatch(told);
+  const [told] = await Promise.all([peer.line(), closed]);
+  return { reason, told, whole: data.bytesRead === bytes.stdout };
+}
+
+test('an ARCv2 client that does not read holds no slot after "timeout", and is told', async () => {
+  expect(await unreadLegacyCall('flood')).toMatchObject({
+    reason: 'timeout',
+    told: expect.stringMatching(/^CMDERR exit status 124: .*timeout/),
+  });
+});
+
+test('an ARCv2 client that does not read holds no slot after "killed", and is told', async () => {
+  const call = () => unreadLegacyCall('endless', (daemon) => blocked(daemon).then(() => killFirst(daemon)));
+  let outcome = await call();
+  // A command also blocks while its gateway waits for a processor. The sockets may then have room for all the rest.
+  for (let more = 3; more > 0 && outcome.told.startsWith('CMDERR'); more--) {
+    expect(outcome).toEqual({ reason: 'killed', told: 'CMDERR exit status 143', whole: true });
+    outcome = await call();
+  }
+  expect(outcome).toMatchObject({
+    reason: 'killed',
+    told: expect.stringMatching(/^ERR an operator has ended the command, .*dropped/),
+  });
 });
 
 test.each([

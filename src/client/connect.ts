@@ -5,6 +5,7 @@ import type { Identity } from '../pki/certificates.js';
 import { ALPN, ALPN_KEY_PROOF } from '../protocol/lines.js';
 import { type Endpoint, formatEndpoint, isAddress } from '../text/address.js';
 import { causeOf, codeOf } from '../text/failure.js';
+import { canonicalHost } from './server-name.js';
 import { authoritiesOf, type Trust } from './trust.js';
 
 const ADVICE = new Map([
@@ -53,11 +54,12 @@ export function openSocket(
   identity: Identity | undefined,
   session: Buffer | undefined,
 ): { socket: TLSSocket; secured: Promise<void> } {
+  const name = canonicalHost(endpoint.host);
   const options: ConnectionOptions & { autoSelectFamilyAttemptTimeout: number; onread: OnReadOpts } = {
     ...endpoint,
     secureContext: contextFor(trust, identity),
     session,
-    servername: isAddress(endpoint.host) ? undefined : endpoint.host,
+    servername: isAddress(name) ? undefined : name,
     ALPNProtocols: identity ? [ALPN_KEY_PROOF, ALPN] : [ALPN],
     rejectUnauthorized: false,
     checkServerIdentity: () => undefined,

@@ -16,7 +16,7 @@ import {
   readKnownHost,
   saveHabits,
   saveKnownHost,
-  saveLogin,
+  saveRenewal,
 } from './known-hosts.js';
 import {
   checkOptions,
@@ -100,15 +100,15 @@ export class Dialer {
   remember({ tls, mechanism, credentials: { user, keys } }: Dialed): string {
     if (!tls) throw new ArcError('USAGE', 'an ARCv2 server has no key and no login to save');
     const { pin } = tls;
-    if (mechanism === 'PLAIN') return saveLogin(this.endpoint, pin, { user, scram: undefined, plain: true });
-    if (mechanism.startsWith('SCRAM')) return saveLogin(this.endpoint, pin, { user, scram: keys, plain: undefined });
-    return saveKnownHost(this.endpoint, { pin, logins: readKnownHost(this.endpoint)?.logins ?? [] });
+    if (mechanism === 'PLAIN') return saveKnownHost(this.endpoint, pin, { user, scram: undefined, plain: true });
+    if (mechanism.startsWith('SCRAM'))
+      return saveKnownHost(this.endpoint, pin, { user, scram: keys, plain: undefined });
+    return saveKnownHost(this.endpoint, pin);
   }
 
   /** Stores what this dialer has noticed of the server, if that is news. */
   keepHabits(): void {
-    if (this.habits && JSON.stringify(this.habits) !== JSON.stringify(readHabits(this.endpoint)))
-      saveHabits(this.endpoint, this.habits);
+    if (this.habits) saveHabits(this.endpoint, this.habits);
   }
 
   private async credentialsFrom(known: KnownHost | undefined, habits: Habits): Promise<Credentials> {
@@ -182,11 +182,7 @@ export class Dialer {
       if (pinOf(new X509Certificate(cert)) !== pinOf(new X509Certificate(old))) return;
       credentials.certificate = { cert, key };
       this.resume = undefined;
-      const known = readKnownHost(this.endpoint);
-      const logins = known?.logins.map((login) =>
-        login.certificate?.key === key ? { ...login, certificate: { cert, key } } : login,
-      );
-      if (known && logins && this.options.cert === undefined) saveKnownHost(this.endpoint, { ...known, logins });
+      if (this.options.cert === undefined) saveRenewal(this.endpoint, { cert, key });
     } catch {
       // See above.
     }
@@ -212,7 +208,7 @@ export class Dialer {
     if (aside !== undefined) this.person?.mention(aside);
     if (!(await this.person?.confirmKey?.(this.server, pin)))
       throw new ArcError('UNTRUSTED_SERVER', `${this.server} is not trusted: its key was not confirmed`);
-    saveKnownHost(this.endpoint, { pin, logins: [] });
+    saveKnownHost(this.endpoint, pin);
     return { source: 'saved', pin };
   }
 }

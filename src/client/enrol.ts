@@ -7,7 +7,8 @@ import { enrolmentMessage } from '../sasl/enrolment.js';
 import { singleMessage } from '../sasl/mechanism.js';
 import { type Endpoint, formatEndpoint } from '../text/address.js';
 import { attemptLogin } from './attempt.js';
-import { readKnownHost, saveAlias, saveKnownHost, saveLogin } from './known-hosts.js';
+import { readKnownHost, saveAlias, saveKnownHost } from './known-hosts.js';
+import { canonicalHost } from './server-name.js';
 
 async function trade(
   endpoint: Endpoint,
@@ -22,7 +23,7 @@ async function trade(
     timeout,
     choose: (_, { binding }) => {
       // Before the token is spent, so that it is not spent where nothing can be saved.
-      saveKnownHost(endpoint, { pin, logins: readKnownHost(endpoint)?.logins ?? [] });
+      saveKnownHost(endpoint, pin);
       const finish = (data: Buffer): void => void (cert = new X509Certificate(data).toString());
       return Promise.resolve({
         mechanism: ENROLMENT,
@@ -37,7 +38,7 @@ async function trade(
 /** Makes a key, trades the token for its certificate, and saves both under each of the server's names. */
 export async function enrol(token: Token, timeout: number): Promise<{ user: string; names: Endpoint[]; path: string }> {
   const { hosts, port, pin } = token;
-  const names = hosts.map((host) => ({ host, port }));
+  const names = [...new Set(hosts.map(canonicalHost))].map((host) => ({ host, port }));
   const clash = names.find((name) => (readKnownHost(name)?.pin ?? pin) !== pin);
   if (clash) {
     const server = formatEndpoint(clash);
@@ -52,12 +53,8 @@ export async function enrol(token: Token, timeout: number): Promise<{ user: stri
   for (const endpoint of names) {
     try {
       const { user, cert } = await trade(endpoint, token, key, timeout);
-      const login = { user, certificate: { cert, key } };
-      const path = saveLogin(endpoint, pin, login);
-      for (const other of names) {
-        if (readKnownHost(other)) saveLogin(other, pin, login);
-        else saveAlias(other, endpoint.host);
-      }
+      const path = saveKnownHost(endpoint, pin, { user, certificate: { cert, key } });
+      for (const other of names) saveAlias(other, endpoint);
       return { user, names, path };
     } catch (error) {
       if (!(error instanceof ArcError) || error.code !== 'CONNECT') throw error;

@@ -1,17 +1,19 @@
-import { closeSync, fstatSync, mkdirSync, openSync, readFileSync, unlinkSync } from 'node:fs';
+import { closeSync, fstatSync, mkdirSync, openSync, readdirSync, readFileSync, unlinkSync } from 'node:fs';
 import { homedir, userInfo } from 'node:os';
 import { dirname, isAbsolute, join } from 'node:path';
 import { ArcError } from '../errors.js';
 import { replaceFile } from '../files/atomic.js';
-import type { Endpoint } from '../text/address.js';
+import { type Endpoint, isAddress } from '../text/address.js';
 import { causeOf, codeOf } from '../text/failure.js';
 import { type Fields, parseFields } from '../text/fields.js';
 import { isAbsent } from './absence.js';
+import { withFolderLock } from './folder-lock.js';
+import { canonicalHost } from './server-name.js';
 
 const VERSION = 1;
 
 /** An empty HOME must not mean the current folder. An id without an account gets a path that holds nothing. */
-function homeFolder(): string {
+export function homeFolder(): string {
   try {
     return homedir() || userInfo().homedir || '/dev/null';
   } catch {
@@ -24,9 +26,53 @@ export function configFolder(): string {
   return join(isAbsolute(base) ? base : join(homeFolder(), '.config'), 'arcx');
 }
 
-/** One file of each kind for each server, so that two clients that save at once cannot lose each other's entry. */
-export function hostFile({ host, port }: Endpoint, kind: 'hosts' | 'habits' = 'hosts'): string {
+type Kind = 'hosts' | 'habits';
+
+function fileOf(host: string, port: number, kind: Kind): string {
   return join(configFolder(), kind, `${encodeURIComponent(host.toLowerCase())}_${port}.json`);
+}
+
+/** The servers that have a file of that kind, each as its file spells it. */
+export function savedServers(kind: Kind): Endpoint[] {
+  try {
+    return readdirSync(join(configFolder(), kind))
+      .sort()
+      .flatMap((name) => {
+        const [, host, port] = /^((?:[\w.-]|%3A|%25)+)_(\d+)\.json$/.exec(name) ?? [];
+        return host === undefined || host.startsWith('.') ? [] : { host: decodeURIComponent(host), port: Number(port) };
+      });
+  } catch {
+    // If that matters, the opening of a file says why.
+    return [];
+  }
+}
+
+/** Each file that a server may have: new ones are under its one spelling, but any other was once saved as typed. */
+export function hostFiles({ host, port }: Endpoint, kind: Kind): string[] {
+  const name = canonicalHost(host);
+  const others = isAddress(name)
+    ? savedServers(kind).flatMap((each) => (each.port === port && canonicalHost(each.host) === name ? each.host : []))
+    : [`${name}.`];
+  return [...new Set([host, name, ...others].map((each) => fileOf(each, port, kind)))];
+}
+
+/** The file that holds a server's entry, or else the one that is to. */
+export function hostFile(endpoint: Endpoint, kind: Kind = 'hosts'): string {
+  const isThere = (path: string): boolean => !isAbsent(path, configFolder());
+  const typed = fileOf(endpoint.host, endpoint.port, kind);
+  if (isThere(typed)) return typed;
+  return hostFiles(endpoint, kind).slice(1).find(isThere) ?? fileOf(canonicalHost(endpoint.host), endpoint.port, kind);
+}
+
+/** Runs `change`, which reads and writes these files, while no other client does. */
+export function changeHostFiles<Result>(change: () => Result): Result {
+  try {
+    return withFolderLock(configFolder(), change);
+  } catch (error) {
+    throw error instanceof ArcError
+      ? error
+      : new ArcError('IO', `cannot write in ${configFolder()}: ${causeOf(error)}`);
+  }
 }
 
 export function damaged(): never {

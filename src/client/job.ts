@@ -5,7 +5,7 @@ import { bytesOf, dataFramer, isData } from '../protocol/compression.js';
 import { encodeFrame, encodeHeader, type Frame, Type } from '../protocol/frames.js';
 import { isTerminalSize, LONGEST_ANSWER, LONGEST_PROMPT } from '../protocol/limits.js';
 import { asSignal, creditFrame, creditOf, fieldsOf, jsonFrame } from '../protocol/payloads.js';
-import { type Signal, SIGNALS } from '../protocol/signals.js';
+import { type Signal, SIGNALS, USER_SIGNALS } from '../protocol/signals.js';
 import { STDERR, STDIN, STDOUT } from '../protocol/streams.js';
 import type { Fields } from '../text/fields.js';
 import { printableLines } from '../text/printable-lines.js';
@@ -83,8 +83,9 @@ export class RemoteJob implements Job {
     private readonly server: string,
     /** Takes the next bytes of the stream of frames. */
     private readonly send: (bytes: Buffer, sent?: () => void) => void,
-    compress: boolean,
+    private readonly abilities: { readonly compress: boolean; userSignals(): boolean },
   ) {
+    const { compress } = abilities;
     this.exit = new Promise((resolve, reject) => (this.settle = { resolve, reject }));
     this.started = Promise.race([new Promise((resolve) => (this.launched = resolve)), this.exit]);
     // Its owner may be busy with the streams when they reject.
@@ -108,8 +109,15 @@ export class RemoteJob implements Job {
     this.stderr = output(STDERR);
   }
 
+  /** It has ended, or was given up. */
+  get over(): boolean {
+    return this.settle === undefined;
+  }
+
   kill(signal: Signal = 'SIGTERM', sent?: () => void): void {
     if (asSignal(signal) === undefined) throw usage(`a command can be sent only ${SIGNALS.join(', ')}`);
+    if (USER_SIGNALS.some((each) => each === signal) && !this.abilities.userSignals())
+      throw usage(`${this.server} is too old to pass on ${signal}`);
     if (this.settle) this.send(encodeFrame(Type.signal, this.channel, 0, Buffer.from(signal)), sent);
     else sent?.();
   }

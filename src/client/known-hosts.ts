@@ -1,11 +1,24 @@
+import { existsSync } from 'node:fs';
 import { ArcError } from '../errors.js';
 import type { Identity } from '../pki/certificates.js';
 import { isPin } from '../pki/pin.js';
 import type { ClientKeys } from '../sasl/scram-keys.js';
-import type { Endpoint } from '../text/address.js';
+import { type Endpoint, formatEndpoint } from '../text/address.js';
 import { base64 } from '../text/decode.js';
 import { type Fields, isFields } from '../text/fields.js';
-import { damaged, hostFile, readHostFile, removeHostFile, writeHostFile } from './host-files.js';
+import { isAbsent } from './absence.js';
+import {
+  changeHostFiles,
+  configFolder,
+  damaged,
+  hostFile,
+  hostFiles,
+  readHostFile,
+  removeHostFile,
+  savedServers,
+  writeHostFile,
+} from './host-files.js';
+import { canonicalHost } from './server-name.js';
 
 interface SavedLogin {
   readonly user: string;
@@ -71,24 +84,51 @@ function parseHost({ pin, logins, sameAs }: Fields): KnownHost | string {
   return isPin(pin) && Array.isArray(logins) ? { pin, logins: logins.map(parseLogin) } : damaged();
 }
 
-function locate(endpoint: Endpoint): { path: string; known: KnownHost | undefined } {
-  let path = hostFile(endpoint);
-  let known = readHostFile(path, parseHost);
-  for (const seen = new Set<string>(); typeof known === 'string'; known = readHostFile(path, parseHost)) {
-    if (seen.has(path))
+interface Location {
+  /** The name under which its entry is. */
+  readonly main: Endpoint;
+  /** The files on the way there. */
+  readonly paths: readonly string[];
+  readonly known: KnownHost | undefined;
+}
+
+function locate(endpoint: Endpoint): Location {
+  const paths: string[] = [];
+  for (let main = endpoint; ;) {
+    const path = hostFile(main);
+    if (paths.includes(path))
       throw new ArcError('CONFIG', `cannot use ${path}: its "sameAs" leads back to it; "arcx --logout" removes it`);
-    seen.add(path);
-    path = hostFile({ ...endpoint, host: known });
+    paths.push(path);
+    const known = readHostFile(path, parseHost);
+    if (typeof known !== 'string') return { main: known ? main : endpoint, paths, known };
+    main = { host: known, port: endpoint.port };
   }
-  return known ? { path, known } : { path: hostFile(endpoint), known: undefined };
+}
+
+/** As `locate`, but a name whose file cannot be used stands for itself. */
+function mainOf(endpoint: Endpoint): Endpoint {
+  try {
+    return locate(endpoint).main;
+  } catch {
+    return endpoint;
+  }
+}
+
+/** The same text for each spelling and each saved name of one server. */
+export function serverId(endpoint: Endpoint): string {
+  return formatEndpoint({ host: canonicalHost(mainOf(endpoint).host), port: endpoint.port });
+}
+
+/** The files whose content, or absence, decides how a server is trusted and who logs in to it. */
+export function filesOf(endpoint: Endpoint): string[] {
+  return [...locate(endpoint).paths, habitsFile(endpoint)];
 }
 
 export function readKnownHost(endpoint: Endpoint): KnownHost | undefined {
   return locate(endpoint).known;
 }
 
-/** Returns the file's path. */
-export function saveKnownHost(endpoint: Endpoint, { pin, logins }: KnownHost): string {
+function writeKnownHost(endpoint: Endpoint, { pin, logins }: KnownHost): string {
   const records = logins.map(({ scram, ...login }) => ({
     ...login,
     scram: scram && {
@@ -98,20 +138,51 @@ export function saveKnownHost(endpoint: Endpoint, { pin, logins }: KnownHost): s
       serverKey: scram.serverKey.toString('base64'),
     },
   }));
-  const { path } = locate(endpoint);
+  const path = hostFile(locate(endpoint).main);
   writeHostFile(path, { pin, logins: records });
   return path;
 }
 
-/** Makes `login` the server's newest, on top of what was saved for that user. Returns the file's path. */
-export function saveLogin(endpoint: Endpoint, pin: string, login: SavedLogin): string {
-  const logins = readKnownHost(endpoint)?.logins ?? [];
-  const merged = { ...logins.find(({ user }) => user === login.user), ...login };
-  return saveKnownHost(endpoint, { pin, logins: [merged, ...logins.filter(({ user }) => user !== login.user)] });
+/** Saves a server's key, and makes `login` its newest, on top of what was saved for that user. Returns the file's path. */
+export function saveKnownHost(endpoint: Endpoint, pin: string, login?: SavedLogin): string {
+  return changeHostFiles(() => {
+    const logins = readKnownHost(endpoint)?.logins ?? [];
+    const isOwn = ({ user }: SavedLogin): boolean => user === login?.user;
+    const newest = login ? [{ ...logins.find(isOwn), ...login }] : [];
+    return writeKnownHost(endpoint, { pin, logins: [...newest, ...logins.filter((each) => !isOwn(each))] });
+  });
 }
 
-export function saveAlias(alias: Endpoint, host: string): void {
-  writeHostFile(hostFile(alias), { sameAs: host });
+/** Puts a renewed certificate in the place of the one with the same key. */
+export function saveRenewal(endpoint: Endpoint, certificate: Identity): void {
+  changeHostFiles(() => {
+    const known = readKnownHost(endpoint);
+    const renew = (login: SavedLogin): SavedLogin =>
+      login.certificate?.key === certificate.key ? { ...login, certificate } : login;
+    if (known) writeKnownHost(endpoint, { ...known, logins: known.logins.map(renew) });
+  });
+}
+
+/** Makes `alias` a name of `server`, which has the same key. The logins that were saved under it move there. */
+export function saveAlias(alias: Endpoint, server: Endpoint): void {
+  changeHostFiles(() => {
+    const [other, { main, known }] = [locate(alias), locate(server)];
+    if (known === undefined || hostFile(other.main) === hostFile(main)) return;
+    const moved = other.known?.logins ?? [];
+    const logins = [...new Set([...known.logins, ...moved].map(({ user }) => user))].map((name) => {
+      const [own, old] = [known.logins, moved].map((list) => list.find(({ user }) => user === name));
+      const { scram = old?.scram, certificate = old?.certificate, plain = old?.plain } = own ?? {};
+      return { user: name, scram, certificate, plain };
+    });
+    writeKnownHost(main, { ...known, logins });
+    writeHostFile(hostFile(other.main), { sameAs: main.host });
+  });
+}
+
+/** Habits were once noted under each name of a server. */
+function habitsFile(endpoint: Endpoint): string {
+  const own = hostFile(endpoint, 'habits');
+  return isAbsent(own, configFolder()) ? hostFile(mainOf(endpoint), 'habits') : own;
 }
 
 export function readHabits(endpoint: Endpoint): Habits {
@@ -121,21 +192,37 @@ export function readHabits(endpoint: Endpoint): Habits {
     offered: Array.isArray(offered) ? offered.map(text) : undefined,
     byKerberos: byKerberos === true || undefined,
   });
-  return readHostFile(hostFile(endpoint, 'habits'), parse) ?? { usedScram: false, plainUsers: [] };
+  return readHostFile(habitsFile(endpoint), parse) ?? { usedScram: false, plainUsers: [] };
 }
 
+/** Stores `habits`, if they are news. What another client has noted meanwhile stays. */
 export function saveHabits(endpoint: Endpoint, habits: Habits): void {
-  writeHostFile(hostFile(endpoint, 'habits'), habits);
+  const news = (): Habits | undefined => {
+    const saved = readHabits(endpoint);
+    const plainUsers = [...new Set([...saved.plainUsers, ...habits.plainUsers])];
+    const both = { ...habits, usedScram: habits.usedScram || saved.usedScram, plainUsers };
+    return JSON.stringify(both) === JSON.stringify(saved) ? undefined : both;
+  };
+  if (news() === undefined) return;
+  changeHostFiles(() => {
+    const both = news();
+    if (both) writeHostFile(habitsFile(endpoint), both);
+  });
 }
 
-/** False if no key was saved. It removes a damaged file too. */
+/** Removes what is saved under each name of a server, damaged files too. False if no key was saved. */
 export function forgetKnownHost(endpoint: Endpoint): boolean {
-  const paths = new Set([hostFile(endpoint)]);
-  try {
-    paths.add(locate(endpoint).path);
-  } catch {
-    // Then only this name's own file goes.
-  }
-  removeHostFile(hostFile(endpoint, 'habits'));
-  return [...paths].map(removeHostFile).includes(true);
+  const forget = (): boolean => {
+    const id = serverId(endpoint);
+    const names = [
+      endpoint,
+      ...savedServers('hosts').filter((each) => each.port === endpoint.port && serverId(each) === id),
+    ];
+    for (const name of names) hostFiles(name, 'habits').forEach(removeHostFile);
+    return names
+      .flatMap((name) => hostFiles(name, 'hosts'))
+      .map(removeHostFile)
+      .includes(true);
+  };
+  return existsSync(configFolder()) ? changeHostFiles(forget) : forget();
 }

@@ -3,6 +3,7 @@ import type { Request } from '../protocol/command.js';
 import { encodeFrame, MAX_START, Type } from '../protocol/frames.js';
 import { isArgument, isReason, isTerminal, LONGEST_REASON } from '../protocol/limits.js';
 import { encodeRequest, jsonFrame } from '../protocol/payloads.js';
+import { STDOUT } from '../protocol/streams.js';
 import { usage } from './options.js';
 
 /** The payload of a START frame. Throws for a request that no server could take. */
@@ -21,8 +22,13 @@ export function requestPayload(request: Request): Buffer {
   return payload;
 }
 
+/** The wish for one pipe stands in the header, where a server that does not know it overlooks it. */
+export function startStream({ merged }: Request): number {
+  return merged ? STDOUT : 0;
+}
+
 /** The client's HELLO, and with `first`, the START of channel 1. */
 export function openingFrames(first?: Request): Buffer {
   const hello = jsonFrame(Type.hello, 0, { features: ['ask', 'waiting'] });
-  return first ? Buffer.concat([hello, encodeFrame(Type.start, 1, 0, requestPayload(first))]) : hello;
+  return first ? Buffer.concat([hello, encodeFrame(Type.start, 1, startStream(first), requestPayload(first))]) : hello;
 }

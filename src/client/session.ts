@@ -1,4 +1,4 @@
-import type { TLSSocket } from 'node:tls';
+import type { Socket } from 'node:net';
 import { ArcError } from '../errors.js';
 import type { Notice, Request } from '../protocol/command.js';
 import { encodeFrame, type Frame, FrameReader, Type } from '../protocol/frames.js';
@@ -11,13 +11,22 @@ import { causeOf } from '../text/failure.js';
 import type { Fields } from '../text/fields.js';
 import { LONGEST_TIMER_MS } from '../text/quantity.js';
 import { RemoteJob, serverText } from './job.js';
-import { openingFrames, requestPayload } from './request.js';
+import { openingFrames, requestPayload, startStream } from './request.js';
 
 /** Until the server names its own interval. */
 const KEEPALIVE_MS = 15_000;
 const SHORTEST_KEEPALIVE_MS = 50;
 const NOTICES_A_SECOND = 20;
 export const MAY_HAVE_RUN = '; the command may have run, in whole or in part';
+
+export const SILENT = 'the server stopped answering';
+
+export function connectionLost(server: string, why: string, mayHaveRun: boolean): ArcError {
+  return new ArcError(
+    'CONNECTION_LOST',
+    `the connection to ${server} was lost: ${why}${mayHaveRun ? MAY_HAVE_RUN : ''}`,
+  );
+}
 
 /** A logged-in connection. */
 export interface Session {
@@ -34,6 +43,9 @@ export interface Session {
   close(): Promise<void>;
 }
 
+/** Who gets the frames of a channel. */
+export type Receiver = Pick<RemoteJob, 'take' | 'fail' | 'over'>;
+
 /** A session of ARC/3.0, which carries any number of commands at once. */
 export class FramedSession implements Session {
   /** Resolves when the connection is gone. */
@@ -41,14 +53,18 @@ export class FramedSession implements Session {
   /** The fields of the server's first frame. */
   readonly hello: Promise<Fields>;
   banner: string | undefined;
+  /** Why the connection is gone, in words that can follow a colon. */
+  loss: string | undefined;
+  private features: unknown;
+  private readonly awaitingPong: ((alive: boolean) => void)[] = [];
   /** Notices can come with the HELLO, before anyone listens. */
   private readonly unheard: Notice[] = [];
   private listener = (notice: Notice): unknown => this.unheard.length < NOTICES_A_SECOND && this.unheard.push(notice);
-  private readonly jobs = new Map<number, RemoteJob>();
+  private readonly jobs = new Map<number, Receiver>();
   private readonly frames = new FrameReader();
   private readonly keepAlive = new KeepAlive(
     () => this.send(encodeFrame(Type.ping, 0)),
-    () => this.lose('the server stopped answering'),
+    () => this.lose(SILENT),
   );
   private probe: NodeJS.Timeout | undefined;
   private lastChannel = 0;
@@ -60,7 +76,7 @@ export class FramedSession implements Session {
   private listed: { resolve(commands: readonly CommandInfo[]): void; reject(error: ArcError): void } | undefined;
 
   constructor(
-    private readonly socket: TLSSocket,
+    private readonly socket: Socket,
     readonly server: string,
     remainder: Buffer,
     /** It has gone out with the login, after the HELLO. */
@@ -95,8 +111,31 @@ export class FramedSession implements Session {
     if (!this.open) throw new ArcError('NOT_CONNECTED', `not connected to ${this.server}`, { cause: this.failure });
     const payload = requestPayload(request);
     const job = this.addJob(request);
-    this.send(encodeFrame(Type.start, this.lastChannel, 0, payload));
+    this.send(encodeFrame(Type.start, this.lastChannel, startStream(request), payload));
     return job;
+  }
+
+  /** Starts the command of a START frame that another client has made. Gives its channel, for `send`. */
+  adopt({ stream, payload }: Frame, receiver: Receiver): number {
+    this.jobs.set(++this.lastChannel, receiver);
+    this.send(encodeFrame(Type.start, this.lastChannel, stream, payload));
+    return this.lastChannel;
+  }
+
+  /** How many commands were given up, and have not yet ended on the server. */
+  get abandoned(): number {
+    return [...this.jobs.values()].filter(({ over }) => over).length;
+  }
+
+  /** True when the server next answers, and false when the connection is gone. */
+  ping(): Promise<boolean> {
+    if (!this.open) return Promise.resolve(false);
+    this.send(encodeFrame(Type.ping, 0));
+    return new Promise((resolve) => this.awaitingPong.push(resolve));
+  }
+
+  send(frame: Buffer, sent?: () => void): void {
+    sendFrame(this.socket, frame, sent);
   }
 
   /** The commands that this caller may run. Their text is the server's, and not yet fit for a terminal. */
@@ -111,7 +150,7 @@ export class FramedSession implements Session {
   /** Takes the server for dead unless it is heard within `ms`. For when a person is waiting. */
   expectLife(ms: number): void {
     this.send(encodeFrame(Type.ping, 0));
-    this.probe ??= setTimeout(() => this.lose('the server stopped answering'), ms).unref();
+    this.probe ??= setTimeout(() => this.lose(SILENT), ms).unref();
   }
 
   /** Commands that still run fail, and the server treats them as those of a lost client. */
@@ -122,13 +161,13 @@ export class FramedSession implements Session {
   }
 
   private addJob({ compress = false }: Request): RemoteJob {
-    const job = new RemoteJob(++this.lastChannel, this.server, (bytes, sent) => this.send(bytes, sent), compress);
+    const userSignals = (): boolean => Array.isArray(this.features) && this.features.includes('user-signals');
+    const job = new RemoteJob(++this.lastChannel, this.server, (bytes, sent) => this.send(bytes, sent), {
+      compress,
+      userSignals,
+    });
     this.jobs.set(this.lastChannel, job);
     return job;
-  }
-
-  private send(frame: Buffer, sent?: () => void): void {
-    sendFrame(this.socket, frame, sent);
   }
 
   private read(chunk: Buffer): void {
@@ -139,6 +178,7 @@ export class FramedSession implements Session {
       for (const frame of this.frames.read(chunk)) this.take(frame);
     } catch (error) {
       if (!(error instanceof ArcError)) throw error;
+      this.loss ??= `the server broke the protocol: ${error.message}`;
       this.fail(new ArcError('PROTOCOL', `${this.server} broke the protocol: ${error.message}`));
       this.socket.destroy();
     }
@@ -149,6 +189,7 @@ export class FramedSession implements Session {
       case Type.hello: {
         const fields = fieldsOf(frame.payload);
         const { keepalive, banner } = fields;
+        this.features = fields.features;
         if (banner !== undefined) this.banner = serverText(banner);
         this.greeted?.resolve(fields);
         if (typeof keepalive === 'number')
@@ -160,6 +201,7 @@ export class FramedSession implements Session {
         if (!this.socket.writableNeedDrain) this.send(encodeFrame(Type.pong, 0));
         return;
       case Type.pong:
+        for (const resolve of this.awaitingPong.splice(0)) resolve(true);
         return;
       case Type.listing: {
         const { commands } = fieldsOf(frame.payload);
@@ -192,12 +234,8 @@ export class FramedSession implements Session {
   }
 
   private lose(why: string): void {
-    this.fail(
-      new ArcError(
-        'CONNECTION_LOST',
-        `the connection to ${this.server} was lost: ${why}${this.jobs.size > 0 ? MAY_HAVE_RUN : ''}`,
-      ),
-    );
+    this.loss ??= why;
+    this.fail(connectionLost(this.server, why, this.jobs.size > 0));
     if (!this.socket.writableEnded) this.socket.destroy();
   }
 
@@ -207,6 +245,7 @@ export class FramedSession implements Session {
     clearTimeout(this.probe);
     this.greeted?.reject(this.failure);
     this.listed?.reject(this.failure);
+    for (const resolve of this.awaitingPong.splice(0)) resolve(false);
     for (const job of this.jobs.values()) job.fail(this.failure);
     this.jobs.clear();
   }

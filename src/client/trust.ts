@@ -6,6 +6,7 @@ import { chainFault } from '../pki/certificates.js';
 import { type Endpoint, formatEndpoint, isAddress, withoutZone } from '../text/address.js';
 import { causeOf, codeOf } from '../text/failure.js';
 import { clip, printable } from '../text/printable.js';
+import { canonicalHost } from './server-name.js';
 
 /** How a server must prove itself. */
 export type Trust =
@@ -34,10 +35,16 @@ const SYSTEM_BUNDLES = [
   '/etc/ssl/cert.pem',
 ];
 
+/** Where the system's CAs are looked for. */
+export function systemBundles(): readonly string[] {
+  const { SSL_CERT_FILE: chosen = '' } = process.env;
+  return chosen === '' ? SYSTEM_BUNDLES : [chosen];
+}
+
 /** The file of SSL_CERT_FILE, or else the system's. One that cannot be used never gives way to other CAs. */
 function systemBundle(): Buffer | undefined {
   const { SSL_CERT_FILE: chosen = '' } = process.env;
-  for (const path of chosen === '' ? SYSTEM_BUNDLES : [chosen]) {
+  for (const path of systemBundles()) {
     try {
       const bundle = readFileSync(path);
       // An empty file is the usual way to trust no CA.
@@ -59,11 +66,12 @@ export function authoritiesOf(trust: Trust): (string | Buffer)[] | undefined {
   return bundle && [bundle];
 }
 
-function certificateFault(socket: TLSSocket, certificate: X509Certificate, host: string): string | undefined {
+function certificateFault(socket: TLSSocket, certificate: X509Certificate, typed: string): string | undefined {
+  const host = canonicalHost(typed);
   if (!socket.authorized) return `its certificate ${chainFault(String(socket.authorizationError))}`;
   const named = isAddress(host)
     ? certificate.checkIP(withoutZone(host))
-    : certificate.checkHost(host.replace(/\.$/, ''), { subject: 'never', partialWildcards: false });
+    : certificate.checkHost(host, { subject: 'never', partialWildcards: false });
   if (named !== undefined) return undefined;
   return `its certificate is not for the host name ${host}, but for ${printable(clip(certificate.subjectAltName ?? 'no host', 300))}`;
 }

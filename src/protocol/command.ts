@@ -8,6 +8,8 @@ export interface TerminalSize {
 export interface Terminal extends TerminalSize {
   /** The value for TERM. */
   readonly term: string;
+  /** By stty's names: a control character's code, or 0 or 1 for a flag. */
+  readonly modes?: Readonly<Record<string, number>>;
 }
 
 /**
@@ -24,6 +26,8 @@ export interface Request {
   readonly compress?: boolean;
   /** Why they ask, for the audit log and for an approver. */
   readonly reason?: string;
+  /** stderr is to be the same pipe as stdout. */
+  readonly merged?: boolean;
   /** The gateway adds this. It is never on the wire. */
   readonly suspicion?: Suspicion;
 }

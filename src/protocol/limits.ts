@@ -22,15 +22,17 @@ export function isReason(text: unknown): text is string {
   return isArgument(text) && text.trim() !== '' && text.length <= LONGEST_REASON;
 }
 
+function isIn(value: unknown, least: number, most: number): boolean {
+  return typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most;
+}
+
 export function isTerminalSize(value: unknown): value is TerminalSize {
-  const fits = (count: unknown): boolean =>
-    typeof count === 'number' && Number.isInteger(count) && count > 0 && count < 65536;
-  return isFields(value) && fits(value.columns) && fits(value.rows);
+  return isFields(value) && isIn(value.columns, 1, 65535) && isIn(value.rows, 1, 65535);
 }
 
 /** TERM becomes a path under terminfo, so it is only a plain name. */
 export function isTerminal(value: unknown): value is Terminal {
-  return (
-    isFields(value) && typeof value.term === 'string' && /^\w[\w.+-]{0,63}$/.test(value.term) && isTerminalSize(value)
-  );
+  const { term, modes = {} } = isFields(value) ? value : {};
+  const named = typeof term === 'string' && /^\w[\w.+-]{0,63}$/.test(term);
+  return named && isTerminalSize(value) && isFields(modes) && Object.values(modes).every((each) => isIn(each, 0, 255));
 }

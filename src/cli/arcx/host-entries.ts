@@ -1,5 +1,6 @@
-import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { homeFolder } from '../../client/host-files.js';
+import { canonicalHost } from '../../client/server-name.js';
 import { isPin } from '../../pki/pin.js';
 import { MECHANISMS } from '../../protocol/names.js';
 import { asMechanism } from '../../sasl/mechanism.js';
@@ -10,9 +11,10 @@ import type { Place } from '../../text/place.js';
 import { quoted } from '../../text/printable.js';
 import { TextError } from '../../text/text-error.js';
 import { bare, path, serviceName } from '../../text/values.js';
+import { parsePersist } from './persist.js';
 
 function file(text: string, at: Place): string {
-  return text.startsWith('~/') ? join(homedir(), text.slice(2)) : path(text, at);
+  return text.startsWith('~/') ? join(homeFolder(), text.slice(2)) : path(text, at);
 }
 
 function checked(test: (text: string) => unknown, expected: string): (text: string) => string {
@@ -34,12 +36,13 @@ export const HOST_KEYS = {
   password_file: file,
   mechanism: checked(asMechanism, `one of ${MECHANISMS.join(', ')}`),
   service: serviceName,
+  persist: checked((text) => parsePersist(text) >= 0, 'a time'),
 } as const;
 
 export type HostSettings = { readonly [Key in keyof typeof HOST_KEYS]?: string };
 
 export interface HostEntry {
-  /** Those of its names that are no globs, in lower case. */
+  /** Those of its names that are no globs, each in its one spelling. */
   readonly names: ReadonlySet<string>;
   readonly globs: readonly ((name: string) => boolean)[];
   readonly settings: HostSettings;
@@ -51,16 +54,16 @@ export function parseHostNames(text: string): Omit<HostEntry, 'settings'> {
   const odd = all.find((name) => !/^[\w.:*?-]+$/.test(name));
   if (odd !== undefined || all.length === 0) throw new TextError(`${quoted(odd ?? '')} is not a host name or a glob`);
   return {
-    names: new Set(all.filter((name) => !isGlob(name))),
+    names: new Set(all.filter((name) => !isGlob(name)).map(canonicalHost)),
     globs: all.filter(isGlob).map((glob) => compileGlob(glob)),
   };
 }
 
 /** What the entries say of a host. The first to give a key wins; trust and credentials are each taken as a whole. */
 export function settingsFor(host: string, entries: readonly HostEntry[]): HostSettings {
-  const name = host.toLowerCase();
+  const [typed, name] = [host.toLowerCase(), canonicalHost(host)];
   return entries
-    .filter(({ names, globs }) => names.has(name) || globs.some((matches) => matches(name)))
+    .filter(({ names, globs }) => names.has(name) || globs.some((matches) => matches(name) || matches(typed)))
     .reduceRight<HostSettings>(
       (later, { settings }) => ({
         ...later,

@@ -36,7 +36,7 @@ export class LegacyCall {
       1,
       server,
       pipeTo((frame) => this.take(frame)),
-      false,
+      { compress: false, userSignals: () => false },
     );
   }
 

@@ -22,7 +22,7 @@ export function startLocalJob(gateway: GatewayServices, session: number, line: s
     1,
     'this server',
     pipeTo((frame) => over || channel.take(frame)),
-    false,
+    { compress: false, userSignals: () => false },
   );
   const wire = {
     congested: false,

@@ -229,8 +229,8 @@ export class Channel {
   private signal(signal: Signal | undefined): void {
     if (signal === undefined) throw new ArcError('PROTOCOL', 'a SIGNAL frame names no signal that a caller may send');
     if (signal === 'SIGSTOP' || signal === 'SIGCONT') this.paused = signal === 'SIGSTOP';
-    else if (this.state === 'waiting') this.gateway.send({ type: 'cancel', job: this.job });
-    else if (this.state === 'requested') this.stopWaiting();
+    if (isEnding(signal) && this.state === 'waiting') this.gateway.send({ type: 'cancel', job: this.job });
+    if (isEnding(signal) && this.state === 'requested') this.stopWaiting();
     if (this.state !== 'requested' && this.state !== 'waiting') {
       this.gateway.send({ type: 'signal', job: this.job, signal });
       if (this.state === 'running') this.signalled.running.add(signal);

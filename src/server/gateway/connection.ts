@@ -7,6 +7,7 @@ import { KeepAlive } from '../../protocol/keepalive.js';
 import { lingeringClose } from '../../protocol/lingering-close.js';
 import type { CommandInfo } from '../../protocol/listing.js';
 import { decodeRequest, fieldsOf, jsonFrame } from '../../protocol/payloads.js';
+import { STDOUT } from '../../protocol/streams.js';
 import { sendFrame } from '../../protocol/wire.js';
 import { Channel, type Wire } from './channel.js';
 import type { GatewayServices, Peer } from './services.js';
@@ -17,7 +18,7 @@ const CONGESTED = 256 * 1024;
 const MOST_UNSENT_REPLIES = 1024 * 1024;
 /** Requests beyond the limit that may wait for their refusal. */
 const SURPLUS = 16;
-const FEATURES = ['list', 'tty', 'compress', 'reason'];
+const FEATURES = ['list', 'tty', 'compress', 'reason', 'modes', 'merge', 'user-signals'];
 
 /** A connection after its login: frames in, frames out, and a channel for each command. */
 export class Connection implements Wire {
@@ -40,7 +41,7 @@ export class Connection implements Wire {
     private readonly session: number,
     hello: object,
   ) {
-    const { keepaliveMs, banner } = gateway.settings;
+    const { keepaliveMs, banner, limits } = gateway.settings;
     socket.on('data', (chunk: Buffer) => this.read(chunk));
     socket.on('drain', () => {
       for (const channel of this.channels.values()) channel.flow();
@@ -51,7 +52,8 @@ export class Connection implements Wire {
       this.keepAlive.stop();
       for (const channel of this.channels.values()) channel.detach();
     });
-    this.send(jsonFrame(Type.hello, 0, { ...hello, features: FEATURES, keepalive: keepaliveMs, banner }));
+    const own = { features: FEATURES, keepalive: keepaliveMs, channels: limits.commands_per_connection, banner };
+    this.send(jsonFrame(Type.hello, 0, { ...hello, ...own }));
     this.keepAlive.start(keepaliveMs);
   }
 
@@ -149,13 +151,14 @@ export class Connection implements Wire {
     }
   }
 
-  private start({ channel: number, payload, skipped }: Frame): void {
+  private start({ channel: number, stream, payload, skipped }: Frame): void {
     if (number <= this.lastChannel)
       throw new ArcError('PROTOCOL', 'each START needs a higher channel number than the last');
     this.lastChannel = number;
     const request = skipped ? 'size' : decodeRequest(payload, this.gateway.settings.limits.arguments);
     const channel = new Channel(this.gateway, this, number, typeof request === 'string' ? {} : request);
     this.channels.set(number, channel);
-    this.gateway.start(this.session, channel.job, request);
+    const merged = stream === STDOUT && typeof request !== 'string';
+    this.gateway.start(this.session, channel.job, merged ? { ...request, merged } : request);
   }
 }

@@ -37,6 +37,7 @@ export const FROM_GATEWAY = v.variant('type', [
         tty: v.optional(v.custom<Terminal>(isTerminal)),
         suspicion: v.optional(v.picklist(['misfit', 'secret', 'slip'])),
         compress: v.optional(v.boolean()),
+        merged: v.optional(v.boolean()),
         reason: v.optional(v.custom<string>(isReason)),
       }),
       v.picklist(DEFECTS),

@@ -17,6 +17,8 @@ export interface Assignment {
   readonly limits: readonly Limit[];
   /** The process may serve further requests, as long as it stays below that many bytes. Their pipes are passed to it. */
   readonly reuse: { readonly mostMemory: number } | undefined;
+  /** stderr is to be the same pipe as stdout. */
+  readonly merged: boolean | undefined;
   readonly cwd: string;
   readonly umask: number;
   readonly env: readonly (readonly [string, string])[];

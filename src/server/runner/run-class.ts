@@ -1,4 +1,5 @@
 // The entry of the runner's second bundle. None of it is evaluated until the process has the command's user.
+import { replaceStdio } from '../../system/stdio.js';
 import { causeOf } from '../../text/failure.js';
 import type { Link } from '../ipc/link.js';
 import type { Assignment, FromRunner, ToRunner } from '../ipc/runner-messages.js';
@@ -55,6 +56,7 @@ export class ClassHost {
     applyEnvironment(assignment);
     if (assignment.reuse) this.turns ??= new Turns((why) => this.spoiled(why));
     const start = (stdio: Stdio): void => {
+      if (assignment.merged) replaceStdio([0, 1, 1]);
       const request = { assignment, stdio, monitor: new MonitorClient(this.link), interrupt: new Interrupt() };
       this.request = request;
       request.monitor.updateKeepAlive();

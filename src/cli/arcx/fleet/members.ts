@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { serverId } from '../../../client/known-hosts.js';
 import { usage } from '../../../client/options.js';
 import { decodeLines } from '../../../text/decode.js';
 import { causeOf } from '../../../text/failure.js';
@@ -52,7 +53,7 @@ export function membersOf(list: string | undefined, flags: Flags, config: Client
   const targets = new Map<string, Target>();
   for (const name of namesOf(items, config)) {
     const target = parseTarget(name, flags, config);
-    const key = JSON.stringify([target.host.toLowerCase(), target.port, target.user]);
+    const key = JSON.stringify([serverId(target), target.user]);
     if (!targets.has(key)) targets.set(key, target);
   }
   if (targets.size === 0) throw usage('the list of hosts is empty');

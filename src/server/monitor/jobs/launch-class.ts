@@ -32,12 +32,16 @@ export function reuseKeyOf({ caller, plan: { rule, runAs, tty } }: Grant): strin
   return JSON.stringify([rule.name, code, who, runAs.ids, rule.limits, rule.nice, writable]);
 }
 
-function assignmentFor({ id, caller, plan }: Grant, source: ClassSource, reuse: Assignment['reuse']): Assignment {
+function assignmentFor(
+  { id, caller, plan, request: { merged } }: Grant,
+  source: ClassSource,
+  reuse: Assignment['reuse'],
+): Assignment {
   const { ids } = plan.runAs;
   const { name: command, limits = [], cwd, umask, options } = plan.rule;
   const binding = Array.from(plan.binding, ([{ name, rest }, values]) => ({ name, rest, values }));
   const request = { caller, command, requestId: id, args: plan.argv, binding, options: [...options] };
-  return { type: 'run', source, ids, limits, reuse, cwd, umask, env: [...plan.env], ...request };
+  return { type: 'run', source, ids, limits, reuse, merged, cwd, umask, env: [...plan.env], ...request };
 }
 
 /** Spares wait on pipes, and have started their threads. So some rules need a process that is started for them. */

@@ -1,4 +1,3 @@
-import type { Plan } from '../../../policy/decision.js';
 import { standInFor } from '../../../policy/programs.js';
 import { execute } from '../processes/execute.js';
 import type { Piped } from '../processes/pipes.js';
@@ -6,10 +5,12 @@ import type { Grant, ServeClass } from '../requests/stages.js';
 import { launchClass, type LaunchParts, reuseKeyOf } from './launch-class.js';
 import { connect } from './terminal.js';
 
-function launchProgram(plan: Plan, argv: readonly string[], { config, startup }: LaunchParts): Piped {
+function launchProgram({ plan, request }: Grant, argv: readonly string[], { config, startup }: LaunchParts): Piped {
   const { cwd, umask, limits, nice, writable } = plan.rule;
   const order = { argv, env: plan.env, cwd, umask, limits, nice, writable, ids: plan.runAs.ids };
-  return connect(plan, config().settings, (stdio) => execute(startup.executor, order, stdio));
+  return connect(plan, config().settings, (stdio) =>
+    execute(startup.executor, order, request.merged ? stdio.with(2, stdio[1] ?? -1) : stdio),
+  );
 }
 
 /**
@@ -27,11 +28,11 @@ export function launch(
   const { plan } = grant;
   const { action } = plan.rule;
   check();
-  if (action.kind === 'program') return launchProgram(plan, plan.argv, parts);
+  if (action.kind === 'program') return launchProgram(grant, plan.argv, parts);
   const { source } = action;
   if (source.kind === 'unusable') throw new Error(source.why);
   const program = standInFor(plan);
-  if (program) return launchProgram(plan, [program], parts);
+  if (program) return launchProgram(grant, [program], parts);
   const key = reuseKeyOf(grant);
   if (key === undefined) return launchClass(grant, source, serve, parts);
   const start = (): Piped => {

@@ -1,8 +1,7 @@
 import { closeSync, fchmodSync, fchownSync } from 'node:fs';
 import type { Plan } from '../../../policy/decision.js';
-import type { TerminalSize } from '../../../protocol/command.js';
 import { closeAll, duplicate } from '../../../system/descriptors.js';
-import { openTerminal } from '../../../system/terminal.js';
+import { openTerminal, type Pty } from '../../../system/terminal.js';
 import type { ServerSettings } from '../../ipc/settings.js';
 import { type Piped, type Start, withPipes } from '../processes/pipes.js';
 
@@ -10,8 +9,7 @@ import { type Piped, type Start, withPipes } from '../processes/pipes.js';
  * As `withPipes`, with a terminal. The new session's leader opens it by name, which makes it its controlling one.
  * The two ends, for input and for output, are both the terminal's master. An id of -1 stays as the kernel has set it.
  */
-function withTerminal(size: TerminalSize, uid: number, gid: number, start: Start): Piped {
-  const { master, slave, path } = openTerminal(size);
+function withTerminal({ master, slave, path }: Pty, uid: number, gid: number, start: Start): Piped {
   const ends = [master];
   try {
     ends.push(duplicate(master));
@@ -28,6 +26,7 @@ function withTerminal(size: TerminalSize, uid: number, gid: number, start: Start
 }
 
 /** Starts a plan's process on its terminal, or on pipes. */
-export function connect({ tty, runAs: { ids } }: Plan, { terminals }: ServerSettings, start: Start): Piped {
-  return tty ? withTerminal(tty, ids?.uid ?? -1, terminals?.group ?? -1, start) : withPipes(ids, start);
+export function connect({ tty, rule, runAs: { ids } }: Plan, { terminals }: ServerSettings, start: Start): Piped {
+  if (!tty) return withPipes(ids, start);
+  return withTerminal(openTerminal(tty, rule.record), ids?.uid ?? -1, terminals?.group ?? -1, start);
 }

@@ -1,0 +1,19 @@
+import { usage } from '../../client/options.js';
+import { causeOf } from '../../text/failure.js';
+import { parseDuration } from '../../text/quantity.js';
+
+/** Milliseconds. 0 stands for a connection of the call's own. */
+export function parsePersist(text: string): number {
+  return /^(?:no|0[a-z]*)$/i.test(text) ? 0 : parseDuration(text);
+}
+
+/** The first of the flag, the key of arcx.conf and ARCX_PERSIST that is given. */
+export function persistOf(flag: number | undefined, key: string | undefined, variable = ''): number | undefined {
+  if (flag !== undefined) return flag;
+  if (key !== undefined) return parsePersist(key);
+  try {
+    return variable === '' ? undefined : parsePersist(variable);
+  } catch (error) {
+    throw usage(`ARCX_PERSIST: ${causeOf(error)}`);
+  }
+}

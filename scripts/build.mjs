@@ -1,9 +1,10 @@
 // Bundles each entry point into one CommonJS file, which Node starts faster than a tree of modules.
 import { isAscii } from 'node:buffer';
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
+import { fitToMachine } from './install.mjs';
 import { buildNative } from './native.mjs';
 
 rmSync('dist', { recursive: true, force: true });
@@ -23,7 +24,9 @@ const entries = {
   'run-class': 'src/server/runner/run-class.ts',
   pam: 'src/server/pam/main.ts',
   executor: 'src/server/executor/main.ts',
-  launcher: 'src/launcher.ts',
+  keeper: 'src/cli/arcx/keeper/main.ts',
+  question: 'src/cli/arcx/keeper/question.ts',
+  loader: 'src/loader.ts',
 };
 /**
  * The packages that go into a bundle; all others are loaded from node_modules. A process may be unable to read that
@@ -34,7 +37,8 @@ const inlined = {
   gateway: ['age-encryption'],
   authenticator: ['@mongodb-js/saslprep', '@peculiar/x509'],
   'run-class': ['@mongodb-js/saslprep'],
-  arcx: ['commander'],
+  arcx: ['commander', 'fastest-levenshtein'],
+  keeper: ['commander', 'fastest-levenshtein'],
   executor: ['koffi'],
 };
 /** @type {{ dependencies: Record<string, string> }} */
@@ -43,7 +47,7 @@ const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 const sources = ['src', 'commands', 'native'].flatMap((folder) =>
   readdirSync(folder, { recursive: true, encoding: 'utf8' }).map((name) => `${folder}/${name}`),
 );
-const buildId = ['package-lock.json', ...sources.filter((path) => /\.(?:ts|c|h)$/.test(path)).sort()]
+const buildId = ['package-lock.json', ...sources.filter((path) => /\.(?:ts|json|c|h)$/.test(path)).sort()]
   .reduce((hash, path) => hash.update(readFileSync(path)), createHash('sha256'))
   .digest('hex')
   .slice(0, 16);
@@ -63,7 +67,7 @@ await Promise.all(
       outfile: `dist/${name}.js`,
       bundle: true,
       define: { BUILD_ID: JSON.stringify(buildId) },
-      external: Object.keys(dependencies).filter((each) => !inlined[name]?.includes(each)),
+      external: ['./keeper.js', ...Object.keys(dependencies).filter((each) => !inlined[name]?.includes(each))],
       // The standard classes need no more of the API than this.
       alias: {
         arcx: './src/server/runner/command.ts',
@@ -85,8 +89,8 @@ writeFileSync('dist/build-id', buildId);
 
 if (!isAscii(readFileSync('dist/arcx.js')))
   throw new Error('dist/arcx.js must be ASCII; escape the character in its source');
-// Without a host, arcx loads all that a call needs, and stops.
-spawnSync(process.execPath, ['-e', "require('./dist/launcher.js').launch('arcx', true)"], { env: {} });
+writeFileSync('dist/arcx', "#!/usr/bin/env node\nrequire('./loader.js').load('arcx');\n", { mode: 0o755 });
+fitToMachine();
 
 execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', 'tsconfig.types.json'], {
   stdio: ['ignore', 2, 2],

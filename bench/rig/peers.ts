@@ -64,10 +64,10 @@ export async function startKdc(stage: Stage): Promise<Environment> {
   return env;
 }
 
-/** Starts remctld with the command `true`, and gives its port. */
+/** Starts remctld with the commands `true` and `uptime`, and gives its port. */
 export async function startRemctl(stage: Stage, kerberos: Environment): Promise<number> {
   const port = await freePort();
-  const config = stage.write('remctl.conf', 'true ALL /bin/true ANYUSER\n');
+  const config = stage.write('remctl.conf', 'true ALL /bin/true ANYUSER\nuptime ALL /usr/bin/uptime ANYUSER\n');
   stage.start(
     ['remctld', '-mFS', '-b', '127.0.0.1', '-p', String(port), '-f', config, '-k', stage.path('keytab')],
     'remctld.log',

@@ -20,6 +20,8 @@ export interface Rig {
   /** It has 100 ports. The stage's own environment has a saved login for the first. */
   readonly daemon: Daemon;
   readonly enrolled: Environment;
+  /** With a saved login of its own, and ARCX_PERSIST. */
+  readonly persisting: Environment;
   readonly kerberos: Environment;
   /** A second daemon, which also takes Kerberos. */
   readonly kerberized: string;
@@ -33,6 +35,8 @@ export async function buildRig(stage: Stage): Promise<Rig> {
   const daemon = new Daemon(stage, 'main', RULES);
   await daemon.start(100);
   daemon.logIn();
+  const persisting = { XDG_CONFIG_HOME: stage.path('persisting'), ARCX_PERSIST: '10m' };
+  daemon.logIn(persisting);
   const enrolled = { XDG_CONFIG_HOME: stage.path('enrolled') };
   stage.run(daemon.tool(['user', 'invite', 'alice', '--host', daemon.host]).trim().split(' '), enrolled);
   const settings = `[arcd]\nsasl_mechanisms = GS2-KRB5-PLUS\nkeytab = ${stage.path('keytab')}\nlocal_realms = ${REALM}\n`;
@@ -42,6 +46,7 @@ export async function buildRig(stage: Stage): Promise<Rig> {
     stage,
     daemon,
     enrolled,
+    persisting,
     kerberos: { ...tickets, XDG_CONFIG_HOME: stage.path('ticketed') },
     kerberized: second.host.replace('127.0.0.1', 'localhost'),
     ssh: await startSsh(stage),

@@ -1,6 +1,16 @@
 import { type ChildProcess, execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, existsSync, mkdirSync, mkdtempSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  openSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { type AddressInfo, connect, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
@@ -61,10 +71,11 @@ export class Stage {
   readonly folder = mkdtempSync(join(tmpdir(), 'arcx-bench-'));
   /** Nothing of the caller's environment, since such as NODE_EXTRA_CA_CERTS slows every Node start. */
   readonly env: Environment = {
-    PATH: [join(TREE, 'bin'), dirname(process.execPath), ...FOLDERS].join(':'),
+    PATH: [this.path('installed'), join(TREE, 'bin'), dirname(process.execPath), ...FOLDERS].join(':'),
     LANG: 'C.UTF-8',
     HOME: this.folder,
     XDG_CONFIG_HOME: this.folder,
+    XDG_RUNTIME_DIR: this.folder,
   };
   private readonly undo: (() => unknown)[] = [
     () => rmSync(this.folder, { recursive: true, force: true, maxRetries: 5 }),
@@ -73,6 +84,9 @@ export class Stage {
   constructor() {
     chmodSync(this.folder, 0o755);
     process.env.XDG_CONFIG_HOME = this.folder;
+    // As npm installs it.
+    mkdirSync(this.path('installed'));
+    if (existsSync(join(TREE, 'dist/launcher'))) symlinkSync(join(TREE, 'dist/launcher'), this.path('installed/arcx'));
     process.once('exit', () => this.undo.reverse().forEach((step) => step()));
     for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => process.exit(1));
   }

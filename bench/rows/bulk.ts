@@ -2,16 +2,21 @@ import { interleave, median, quantile, repeat, show, target, timed } from '../fi
 import { must } from '../rig/daemon.js';
 import { GIB, type Rig } from '../rig/rig.js';
 
-export async function bulk({ stage, daemon, ssh: plain }: Rig): Promise<void> {
+export async function bulk({ stage, daemon, persisting, ssh: plain }: Rig): Promise<void> {
   const [ssh, source] = [`${plain} -c aes128-gcm@openssh.com peer`, `head -c ${GIB} /dev/zero`];
+  stage.run(['arcx', daemon.host, 'true'], persisting);
   const ms = await interleave(5, 'ms', {
     'ssh, down': () => stage.timeShell(`${ssh} ${source}`),
     'arcx, down': () => stage.timeShell(`arcx ${daemon.host} down`),
+    'arcx with persist, down': () => stage.timeShell(`arcx ${daemon.host} down`, persisting),
     'ssh, up': () => stage.timeShell(`${source} | ${ssh} dd of=/dev/null bs=1M status=none`),
     'arcx, up': () => stage.timeShell(`${source} | arcx ${daemon.host} up`),
+    'arcx with persist, up': () => stage.timeShell(`${source} | arcx ${daemon.host} up`, persisting),
   });
-  target('1 GiB down / ssh', ms['arcx, down'] / ms['ssh, down'], { most: 0.85 });
-  target('1 GiB up / ssh', ms['arcx, up'] / ms['ssh, up'], { most: 0.85 });
+  for (const way of ['down', 'up'] as const) {
+    for (const mode of ['arcx', 'arcx with persist'] as const)
+      target(`1 GiB ${way}, ${mode} / ssh`, ms[`${mode}, ${way}`] / ms[`ssh, ${way}`], { most: 0.85 });
+  }
 }
 
 export async function latency({ daemon }: Rig): Promise<void> {

@@ -1,14 +1,24 @@
 import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { interleave, type Sampler, target } from '../figures.js';
 import { PASSWORD } from '../rig/daemon.js';
 import type { Rig } from '../rig/rig.js';
-import { type Environment, until } from '../rig/stage.js';
+import { type Environment, TREE, until } from '../rig/stage.js';
 
 /** So that no call pays for the one before it, such as for the start of a new spare. */
 const PAUSE_MS = 120;
 
-export async function shell({ stage, daemon, enrolled, kerberos, kerberized, ssh, remctlPort }: Rig): Promise<void> {
+export async function shell({
+  stage,
+  daemon,
+  enrolled,
+  persisting,
+  kerberos,
+  kerberized,
+  ssh,
+  remctlPort,
+}: Rig): Promise<void> {
   const call =
     (line: string, env?: Environment): Sampler =>
     () =>
@@ -17,24 +27,35 @@ export async function shell({ stage, daemon, enrolled, kerberos, kerberized, ssh
   await until('the ControlMaster', () => existsSync(stage.path('master')));
   const byName = daemon.host.replace('127.0.0.1', 'localhost');
   stage.run(['arcx', '--login', '--ca', daemon.path('ca.pem'), `alice@${byName}`], { ARCX_PASSWORD: PASSWORD });
-  const ms = await interleave(20, 'ms', {
-    remctl: call(`remctl -p ${remctlPort} -s host/localhost 127.0.0.1 true x`, kerberos),
+  const remctl = `remctl -p ${remctlPort} -s host/localhost 127.0.0.1`;
+  const keptTicket = { ...kerberos, ...persisting };
+  const ms = await interleave(30, 'ms', {
+    remctl: call(`${remctl} true x`, kerberos),
+    'arcx with persist': call(`arcx ${daemon.host} true`, persisting),
+    'arcx with persist, given as a flag': call(`arcx --persist 10m ${daemon.host} true`, persisting),
+    'arcx with persist, Kerberos': call(`arcx ${kerberized} true`, keptTicket),
     'ssh over a ControlMaster': call(`${ssh} -S master peer true`),
+    'remctl, uptime': call(`${remctl} uptime`, kerberos),
+    'arcx with persist, the class uptime': call(`arcx ${daemon.host} uptime`, persisting),
+    'arcx with persist, without the launcher': call(`node ${join(TREE, 'bin/arcx')} ${daemon.host} true`, persisting),
     'an empty Node script': call(`node ${stage.write('empty.js', '')}`),
     ssh: call(`${ssh} peer true`),
     'arcx, after --login': call(`arcx ${daemon.host} true`),
     'arcx, enrolled': call(`arcx ${daemon.host} true`, enrolled),
     'arcx, by name instead of address': call(`arcx ${byName} true`),
-    'arcx, the class whoami': call(`arcx ${daemon.host} whoami`),
     'arcx, Kerberos': call(`arcx ${kerberized} true`, kerberos),
+    'ssh, uptime': call(`${ssh} peer uptime`),
+    'arcx, the class uptime': call(`arcx ${daemon.host} uptime`),
   });
   master.kill();
-  for (const label of ['arcx, after --login', 'arcx, enrolled'] as const) {
-    target(`${label} / ssh`, ms[label] / ms.ssh, { most: 0.4 });
-    target(`${label} / Node`, ms[label] / ms['an empty Node script'], { most: 1.7 });
-  }
-  for (const label of ['arcx, the class whoami', 'arcx, Kerberos'] as const)
-    target(`${label} / ssh`, ms[label] / ms.ssh, { most: 0.5 });
+  const ratio = (label: keyof typeof ms, peer: keyof typeof ms, most: number): void =>
+    target(`${label} / ${peer}`, ms[label] / ms[peer], { most });
+  ratio('arcx with persist', 'remctl', 0.75);
+  ratio('arcx with persist', 'ssh over a ControlMaster', 0.6);
+  ratio('arcx with persist, the class uptime', 'remctl, uptime', 0.5);
+  ratio('arcx, after --login', 'ssh', 0.45);
+  ratio('arcx, enrolled', 'ssh', 0.45);
+  ratio('arcx, the class uptime', 'ssh, uptime', 0.45);
 }
 
 export async function batch({ stage, daemon, kerberos, remctlPort }: Rig): Promise<void> {

@@ -20,7 +20,7 @@ export const LAYERS = [
   ),
   ['server/startup', 'migration/arcv2', 'migration/import'],
   ['cli', 'embedding'],
-  ['cli/arcx', 'cli/arcxd', 'index.ts', 'testing.ts', 'launcher.ts'],
+  ['cli/arcx', 'cli/arcxd', 'index.ts', 'testing.ts', 'loader.ts'],
 ];
 
 /** ARCv2's protocol lies above the client and the gateway, and these two files alone may reach up to it. */
@@ -99,6 +99,11 @@ export const PROCESSES = {
   arcx: {
     entry: 'src/cli/arcx/main.ts',
     folders: 'cli/arcx cli commands migration/arcv2 client pki sasl log files',
-    packages: 'koffi commander @mongodb-js/saslprep',
+    packages: 'koffi commander fastest-levenshtein @mongodb-js/saslprep',
+  },
+  keeper: {
+    entry: 'src/cli/arcx/keeper/main.ts',
+    folders: 'cli/arcx cli migration/arcv2 client pki sasl log files',
+    packages: 'koffi commander fastest-levenshtein @mongodb-js/saslprep',
   },
 };

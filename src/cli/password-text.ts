@@ -7,9 +7,12 @@ import { causeOf } from '../text/failure.js';
 const LARGEST = 16 * 1024;
 
 /** The one line of a password file or of stdin, without its ending. */
-export async function readPasswordLine(path: string | undefined): Promise<string> {
+export async function readPasswordLine(
+  path: string | undefined,
+  stdin = (): Readable => process.stdin,
+): Promise<string> {
   try {
-    const source: Readable = path === undefined ? process.stdin : createReadStream(path);
+    const source: Readable = path === undefined ? stdin() : createReadStream(path);
     let bytes = Buffer.alloc(0);
     // A stream without an encoding yields buffers.
     for await (const chunk of source as AsyncIterable<Buffer>) {

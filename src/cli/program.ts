@@ -12,13 +12,29 @@ export function ownLines(name: string, message: string): string {
     .join('');
 }
 
-export function say(name: string, message: string): void {
-  const text = ownLines(name, message);
-  try {
-    writeSync(2, text);
-  } catch {
-    process.stderr.on('error', () => undefined).write(text);
+/** Writes it all before it returns, and leaves the flags of the descriptor alone, as process.stdout would not. */
+export function writeAllNow(fd: number, data: Buffer): void {
+  for (let done = 0; done < data.length;) {
+    try {
+      done += writeSync(fd, data, done);
+    } catch (error) {
+      if (codeOf(error) !== 'EAGAIN') throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+    }
   }
+}
+
+/** If it cannot be written, there is nobody to tell. */
+export function printOn(fd: 1 | 2, text: string): void {
+  try {
+    writeAllNow(fd, Buffer.from(text));
+  } catch {
+    // See above.
+  }
+}
+
+export function say(name: string, message: string): void {
+  printOn(2, ownLines(name, message));
 }
 
 /** Node replaces bytes that are not UTF-8 before we see them. Such an argument must not go on, altered. */

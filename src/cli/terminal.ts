@@ -1,10 +1,24 @@
-import { openSync, writeSync } from 'node:fs';
+import { closeSync, openSync, writeSync } from 'node:fs';
 import { Writable } from 'node:stream';
 import { isatty, ReadStream } from 'node:tty';
 import { ArcError } from '../errors.js';
 import { readline } from '../lazy.js';
 
 const TERMINAL = '/dev/tty';
+/** The signals that end a process, and that Node lets it catch. */
+export const FATAL_SIGNALS = [
+  'SIGHUP',
+  'SIGINT',
+  'SIGQUIT',
+  'SIGABRT',
+  'SIGUSR1',
+  'SIGUSR2',
+  'SIGALRM',
+  'SIGTERM',
+  'SIGXCPU',
+  'SIGVTALRM',
+  'SIGIO',
+] as const;
 
 let terminal: { readonly reading: number; readonly writing: number } | undefined;
 
@@ -34,10 +48,48 @@ export function dieBy(signal: NodeJS.Signals): void {
   process.kill(process.pid, signal);
 }
 
+/** Has `restore` run before a signal that nobody else listens for ends this process. Gives the function that ends that. */
+export function beforeDeath(restore: () => void): () => void {
+  const listener = (signal: NodeJS.Signals): void => {
+    if (process.listenerCount(signal) > 1) return;
+    restore();
+    dieBy(signal);
+  };
+  for (const signal of FATAL_SIGNALS) process.on(signal, listener);
+  return () => {
+    for (const signal of FATAL_SIGNALS) process.off(signal, listener);
+  };
+}
+
+/**
+ * At its exit, Node gives each descriptor of stdio the flags and terminal modes that it had at the start, and so undoes
+ * what a pager or the shell has set since. It leaves a closed one alone.
+ */
+export function keepSettingsOf(fds: readonly number[]): void {
+  process.on('exit', () => {
+    for (const fd of fds) {
+      try {
+        closeSync(fd);
+      } catch {
+        // It is closed already.
+      }
+    }
+  });
+}
+
+/** At once, so that a listener acts on the Ctrl-C before anyone acts on the missing answer. */
+function interruptSelf(): void {
+  if (!process.emit('SIGINT', 'SIGINT')) dieBy('SIGINT');
+}
+
 /** Asks on the terminal, never on stdin, which belongs to the command. Ctrl-C is passed on as a SIGINT. */
 export function askTerminal(
   question: string,
-  { hidden = false, signal }: { hidden?: boolean; signal?: AbortSignal } = {},
+  {
+    hidden = false,
+    signal,
+    interrupt = interruptSelf,
+  }: { hidden?: boolean; signal?: AbortSignal; interrupt?: () => void } = {},
 ): Promise<string> {
   const { reading, writing: out } = openTerminal();
   const input = new ReadStream(reading);
@@ -47,6 +99,7 @@ export function askTerminal(
       done();
     },
   });
+  const unguard = beforeDeath(() => isatty(reading) && input.setRawMode(false));
   // This turns the echo off, so it comes before the question.
   const lines = readline().createInterface({ input, output, terminal: true, historySize: 0, prompt: question, signal });
   if (hidden) writeSync(out, question);
@@ -60,12 +113,13 @@ export function askTerminal(
     });
     lines.once('SIGINT', () => {
       lines.close();
-      // At once, so that a listener acts on the Ctrl-C before anyone acts on the missing answer.
-      if (!process.emit('SIGINT', 'SIGINT')) dieBy('SIGINT');
+      interrupt();
     });
+    lines.on('SIGCONT', () => lines.resume());
     lines.once('close', () => {
       if (hidden || answer === undefined) writeSync(out, '\n');
       input.destroy();
+      unguard();
       if (answer === undefined) reject(new ArcError('ABORTED', 'the question got no answer'));
       else resolve(answer);
     });

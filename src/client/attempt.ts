@@ -57,6 +57,8 @@ export interface Connected {
   readonly hello?: Fields;
   readonly tls?: Secured;
   readonly offered?: readonly string[];
+  /** Whose Kerberos ticket was used. */
+  readonly principal?: string;
 }
 
 /** The login began with a mechanism that the server turned out not to offer. Nothing has come of it. */
@@ -128,7 +130,7 @@ export async function attemptLogin({
     const session = new FramedSession(socket, server, lines.release(), lines.framesSent ? first : undefined);
     const hello = await inTime(session.hello);
     if (doubt) (choice.kerberos ?? unproved(doubt)).checkChannel(hello.proof);
-    return { session, mechanism: choice.mechanism, hello, tls, offered };
+    return { session, mechanism: choice.mechanism, hello, tls, offered, principal: choice.kerberos?.principal };
   } catch (error) {
     socket.destroy();
     const own = error instanceof SaslError ? new ArcError('LOGIN_FAILED', `${failure}: ${error.message}`) : error;

@@ -56,6 +56,8 @@ function localUser(): string {
 export class Dialer {
   readonly endpoint: Endpoint;
   private readonly server: string;
+  /** The saved entry on which the last login rests. */
+  private known: KnownHost | undefined;
   private credentials: Credentials | undefined;
   private habits: Habits | undefined;
   private resume: Resumable | undefined;
@@ -72,7 +74,7 @@ export class Dialer {
   /** With `first`, that request may go out with the login; the caller must then pass it to `spawn` at once. */
   async dial(signal?: AbortSignal, first?: Request): Promise<Dialed> {
     const { ca, pin } = this.options;
-    const known = readKnownHost(this.endpoint);
+    const known = (this.known = readKnownHost(this.endpoint));
     const habits = (this.habits ??= readHabits(this.endpoint));
     let trust: Trust = known
       ? { source: 'saved', pin: known.pin }
@@ -109,6 +111,21 @@ export class Dialer {
   /** Stores what this dialer has noticed of the server, if that is news. */
   keepHabits(): void {
     if (this.habits) saveHabits(this.endpoint, this.habits);
+  }
+
+  get hasSavedKey(): boolean {
+    return this.known !== undefined;
+  }
+
+  /** Whether nobody else has changed the server's saved entry since the last login began. */
+  isSavedAsBefore(): boolean {
+    return JSON.stringify(this.known) === JSON.stringify(readKnownHost(this.endpoint));
+  }
+
+  private saving(save: () => void): void {
+    const unchanged = this.isSavedAsBefore();
+    save();
+    if (unchanged) this.known = readKnownHost(this.endpoint);
   }
 
   private async credentialsFrom(known: KnownHost | undefined, habits: Habits): Promise<Credentials> {
@@ -182,7 +199,7 @@ export class Dialer {
       if (pinOf(new X509Certificate(cert)) !== pinOf(new X509Certificate(old))) return;
       credentials.certificate = { cert, key };
       this.resume = undefined;
-      if (this.options.cert === undefined) saveRenewal(this.endpoint, { cert, key });
+      if (this.options.cert === undefined) this.saving(() => saveRenewal(this.endpoint, { cert, key }));
     } catch {
       // See above.
     }
@@ -208,7 +225,7 @@ export class Dialer {
     if (aside !== undefined) this.person?.mention(aside);
     if (!(await this.person?.confirmKey?.(this.server, pin)))
       throw new ArcError('UNTRUSTED_SERVER', `${this.server} is not trusted: its key was not confirmed`);
-    saveKnownHost(this.endpoint, pin);
+    this.saving(() => saveKnownHost(this.endpoint, pin));
     return { source: 'saved', pin };
   }
 }

@@ -119,6 +119,11 @@ export function serverId(endpoint: Endpoint): string {
   return formatEndpoint({ host: canonicalHost(mainOf(endpoint).host), port: endpoint.port });
 }
 
+/** The server's id, and the given name in its one spelling. */
+export function serverNames(endpoint: Endpoint): string[] {
+  return [serverId(endpoint), formatEndpoint({ host: canonicalHost(endpoint.host), port: endpoint.port })];
+}
+
 /** The files whose content, or absence, decides how a server is trusted and who logs in to it. */
 export function filesOf(endpoint: Endpoint): string[] {
   return [...locate(endpoint).paths, habitsFile(endpoint)];

@@ -97,7 +97,11 @@ export function decide(caller: Caller, request: Request, { names }: Policy, fact
   if (request.tty && !rule.tty)
     return refuse('denied', `${name} may not have a terminal; call it without --tty`, rule.placeOf('tty'));
   if (rule.reason === 'required' && request.reason === undefined)
-    return refuse('arguments', `${name} needs a reason; give --reason TEXT before the host`, rule.placeOf('reason'));
+    return refuse(
+      'arguments',
+      `${name} needs a reason; give --reason TEXT before the host, or at the start of a typed line`,
+      rule.placeOf('reason'),
+    );
   const [unaccepted] = request.env.find(([variable]) => !acceptsVariable(rule, variable)) ?? [];
   if (unaccepted !== undefined) {
     const message = `${name} does not accept the variable ${quoted(discreet ? MASK : unaccepted)}`;

@@ -39,11 +39,11 @@ function takenName(name: Handle): Buffer {
   }
 }
 
-/** The principal of the user's default ticket. */
-export function ownPrincipal(): Buffer {
-  const name: Handle = [null];
-  call('gss_inquire_cred', null, name, null, null, null);
-  return takenName(name);
+/** The principal of the user's default ticket, and the seconds that it has left. */
+export function ownTicket(): { principal: Buffer; lifetime: number } {
+  const [name, lifetime]: [Handle, Uint32Array] = [[null], new Uint32Array(1)];
+  call('gss_inquire_cred', null, name, lifetime, null, null);
+  return { principal: takenName(name), lifetime: lifetime[0] ?? 0 };
 }
 
 function bindingsOf(data: Buffer | undefined): object | null {

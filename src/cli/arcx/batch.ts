@@ -3,23 +3,25 @@ import { usage } from '../../client/options.js';
 import type { Session } from '../../client/session.js';
 import { Backlog } from '../../protocol/backlog.js';
 import { utf8 } from '../../text/decode.js';
-import { splitLetters, textOf } from '../../text/words.js';
 import { say } from '../program.js';
 import type { Flags } from './flags.js';
-import { copyOutput, writeAll } from './local-output.js';
+import { openStdin } from './input-source.js';
+import { copyOutput } from './local-output.js';
+import { ownProcess } from './local-process.js';
+import { writeAll } from './own-output.js';
 import { requestOf } from './relay.js';
 import { type Ending, failedWith, keep, NOTHING_KEPT, resultLine } from './result.js';
+import { withSuggestion } from './suggest.js';
+import { parseLine } from './typed-line.js';
 
 const LONGEST_LINE = 8 * 1024 * 1024;
 const KEPT_OUTPUT = 16 * 1024 * 1024;
-/** No server takes more commands on one connection, unless it is set to. */
-const MOST_AT_ONCE = 64;
 
 /** The lines of stdin, each as soon as it is whole. */
 async function* inputLines(): AsyncGenerator<Buffer> {
   const begun = new Backlog();
   // A stream without an encoding yields buffers.
-  for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
+  for await (const chunk of openStdin() as AsyncIterable<Buffer>) {
     let start = 0;
     for (let end; (end = chunk.indexOf(0x0a, start)) !== -1; start = end + 1) {
       begun.push(chunk.subarray(start, end));
@@ -31,11 +33,11 @@ async function* inputLines(): AsyncGenerator<Buffer> {
   if (begun.length > 0) yield begun.takeAll();
 }
 
-/** Empty for a blank line or a comment. */
-function wordsOf(line: Buffer): string[] {
+/** It has no words for a blank line or a comment. */
+function commandIn(line: Buffer): ReturnType<typeof parseLine> {
   const text = utf8(line)?.trim();
   if (text === undefined || text.includes('\0')) throw usage('this line is not UTF-8 text');
-  return text.startsWith('#') ? [] : splitLetters(text).map(textOf);
+  return text.startsWith('#') ? { argv: [] } : parseLine(text);
 }
 
 /** Commands from stdin, one on each line, over one connection. Their results come in the order of the lines. */
@@ -48,13 +50,13 @@ class Batch {
     private readonly flags: Flags,
   ) {}
 
-  async run(): Promise<void> {
-    const { parallel = 1, maxFailures = Infinity } = this.flags;
+  async run(parallel: number): Promise<void> {
+    const { maxFailures = Infinity } = this.flags;
     const reported: Promise<void>[] = [];
     let number = 0;
     for await (const line of inputLines()) {
       number++;
-      if (reported.length >= Math.min(parallel, MOST_AT_ONCE)) await reported.shift();
+      if (reported.length >= parallel) await reported.shift();
       if (!this.session.open || this.failures >= Math.max(1, maxFailures)) {
         await reported.at(-1);
         say('arcx', `line ${number} and all after it were not run`);
@@ -72,16 +74,18 @@ class Batch {
   /** Starts a line's command now, and reports it after `earlier`. Until then its output waits on the server. */
   private async take(line: Buffer, number: number, earlier: Promise<void> | undefined): Promise<void> {
     const { input = '', json } = this.flags;
-    const began = performance.now();
+    const [local, began] = [ownProcess(), performance.now()];
     let job: RemoteJob | undefined;
     let argv: string[] = [];
     let exit: Promise<Ending> | undefined;
     try {
-      argv = wordsOf(line);
-      job = argv.length > 0 ? this.session.spawn(requestOf(argv, this.flags)) : undefined;
+      const { argv: words, ...own } = commandIn(line);
+      argv = words;
+      const request = requestOf(argv, { ...this.flags, ...own }, json ? undefined : local);
+      job = argv.length > 0 ? this.session.spawn(request) : undefined;
       if (job) job.waiting = ({ message }) => say('arcx', `line ${number}: ${message}`);
       job?.stdin.end(input);
-      exit = job?.exit.catch(failedWith);
+      exit = job?.exit.catch((error: unknown) => withSuggestion(error, argv, this.session).then(failedWith));
     } catch (error) {
       exit = Promise.resolve(failedWith(error));
     }
@@ -96,7 +100,7 @@ class Batch {
         Buffer.from(resultLine({ line: number, argv }, await exit, stdout, stderr, performance.now() - began)),
       );
       if (stdout.cut || stderr.cut) this.status = 255;
-    } else if (job) await Promise.all([copyOutput(job.stdout, 1, undefined), copyOutput(job.stderr, 2, undefined)]);
+    } else if (job) await Promise.all([copyOutput(job.stdout, local, 1), copyOutput(job.stderr, local, 2)]);
     const ending = await exit;
     if (ending.exitCode === 0) return;
     this.failures++;
@@ -107,8 +111,8 @@ class Batch {
 }
 
 /** Returns the highest exit status. */
-export async function runBatch(session: Session, flags: Flags): Promise<number> {
+export async function runBatch(session: Session, flags: Flags, parallel: number): Promise<number> {
   const batch = new Batch(session, flags);
-  await batch.run();
+  await batch.run(parallel);
   return batch.status;
 }

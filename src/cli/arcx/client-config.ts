@@ -104,8 +104,13 @@ class Reader {
   }
 }
 
+/** Where the config is looked for. */
+export function configFiles(given: string | undefined): [string, ...string[]] {
+  return given === undefined ? [join(configFolder(), 'arcx.conf'), SYSTEM_FILE] : [given];
+}
+
 function defaultFile(): string | undefined {
-  const own = join(configFolder(), 'arcx.conf');
+  const [own] = configFiles(undefined);
   try {
     if (!isAbsent(own, configFolder())) {
       statSync(own);

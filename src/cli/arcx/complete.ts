@@ -1,25 +1,19 @@
-import { existsSync, readdirSync } from 'node:fs';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Dialer } from '../../client/dialer.js';
-import { configFolder } from '../../client/host-files.js';
-import { DEFAULT_PORT } from '../../text/address.js';
+import { savedServers } from '../../client/host-files.js';
+import { DEFAULT_PORT, formatEndpoint } from '../../text/address.js';
 import { ownCandidates, printCandidates } from '../completion.js';
 import { type ClientConfig, readClientConfig } from './client-config.js';
+import { Connector } from './connector.js';
 import type { Flags } from './flags.js';
 import { membersOf } from './fleet/members.js';
 import { completions } from './line-editor.js';
 import { buildProgram, parseFlags } from './options.js';
-import { clientOptions } from './target.js';
 
 const PATIENCE_MS = 3000;
 
 function hostNames(config: ClientConfig | undefined): string[] {
-  const folder = join(configFolder(), 'hosts');
-  const saved = (existsSync(folder) ? readdirSync(folder) : []).map((name) =>
-    decodeURIComponent(name).replace(/_(\d+)\.json$/, (_, port) =>
-      Number(port) === DEFAULT_PORT ? '' : `:${String(port)}`,
-    ),
+  const saved = savedServers('hosts').map((server) =>
+    server.port === DEFAULT_PORT ? server.host : formatEndpoint(server),
   );
   return [
     ...saved,
@@ -37,11 +31,13 @@ async function commandNames(host: string, words: readonly string[], given: Flags
     askActAs: false,
     askPassword: false,
     hostsFile: undefined,
+    login: false,
+    authOnly: false,
     unattended: true,
   };
   const [target] = membersOf(host, flags, readClientConfig(flags.config));
   if (target === undefined) return [];
-  const { session } = await new Dialer(await clientOptions(target, flags)).dial();
+  const { session } = await (await Connector.to(target, flags, {})).connect();
   return completions(words.join(' '), await session.listCommands())[0].map((word) => word.trim());
 }
 

@@ -18,6 +18,8 @@ export interface Flags {
   readonly enroll?: string;
   readonly login?: boolean;
   readonly logout?: boolean;
+  readonly persist?: number;
+  readonly disconnect?: boolean;
   readonly authOnly?: boolean;
   readonly input?: string;
   readonly stdin: boolean;

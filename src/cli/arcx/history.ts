@@ -5,26 +5,28 @@ import type { CommandInfo } from '../../protocol/listing.js';
 import { causeOf } from '../../text/failure.js';
 import { printable } from '../../text/printable.js';
 import { say } from '../program.js';
+import { commandOf, commandsAlong, wordsOfName } from './commands.js';
 
 const HEADER = '# arcx history 1\n';
 const KEPT = 1000;
 
 /**
- * What may be remembered of a line. Where a secret could be among its words, that is only the command's name; and
- * of a line that names no known command, nothing, since it could be a misspelt one that takes a secret.
+ * What may be remembered of a line. Where a secret could be among its words, that is only the fixed words with
+ * which the command's name starts; and of a line that names no known command, nothing, since it could be a misspelt
+ * one that takes a secret.
  */
 export function rememberable(
   line: string,
   argv: readonly string[],
   commands: readonly CommandInfo[],
 ): string | undefined {
-  const named = commands.filter(({ name }) => name.split(' ').every((word, index) => argv[index] === word));
-  const name = named.sort((a, b) => b.name.length - a.name.length)[0]?.name;
-  if (name === undefined) return undefined;
-  const masks = commands.some(
-    (each) => `${each.name} `.startsWith(`${name} `) && each.parameters.some(({ masked }) => masked),
-  );
-  return masks ? name : line;
+  const command = commandOf(argv, commands);
+  if (command === undefined) return undefined;
+  const words = wordsOfName(command);
+  const name = argv.slice(0, words.length);
+  if (!commandsAlong(name, commands).some(({ parameters }) => parameters.some(({ masked }) => masked))) return line;
+  const open = words.findIndex((word) => typeof word !== 'string');
+  return name.slice(0, open === -1 ? undefined : open).join(' ') || undefined;
 }
 
 /** The prompt's history file. Trouble with it is said once, and never stops the prompt. */

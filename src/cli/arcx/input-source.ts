@@ -1,13 +1,19 @@
-import { read, type Stats } from 'node:fs';
-import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
-import { ReadStream } from 'node:tty';
+import { read } from 'node:fs';
+import type { OnReadOpts, Socket, SocketConstructorOpts } from 'node:net';
+import { Readable } from 'node:stream';
+import { isatty, ReadStream } from 'node:tty';
 import { codeOf } from '../../text/failure.js';
+import { type Descriptor, ownDescriptor } from './descriptor.js';
+import { inBackground } from './local-terminal.js';
+import { openStdinPipe } from './stdin-pipe.js';
 
 /** A pipe holds no more than the smaller. */
 const PIECE = { pipe: 64 * 1024, file: 256 * 1024 };
 const RETRY_MS = 10;
+const BACKGROUND_POLL_MS = 200;
+export const TERMINAL_GONE = 'the terminal has gone';
 
-interface InputEvents {
+export interface InputEvents {
   /** `chunk` stays as it is until `done` is called. */
   data(chunk: Buffer, done: () => void): void;
   end(): void;
@@ -18,6 +24,8 @@ interface InputEvents {
 export interface InputSource {
   resume(): void;
   pause(): void;
+  /** This process's own terminal, if it reads one. */
+  readonly keyboard?: ReadStream;
 }
 
 /** Buffers that are used again and again, since to allocate one for each read costs more than the read. */
@@ -41,21 +49,31 @@ class Pool {
 function pipeSource(events: InputEvents): InputSource {
   const pool = new Pool(PIECE.pipe, events);
   let buffer: Buffer;
+  let pipe: { socket: Socket; blocks: boolean } | undefined;
+  let wanted = false;
   const onread: OnReadOpts = {
     buffer: () => (buffer = pool.take()),
     callback(length): boolean {
       pool.deliver(buffer, length);
-      return true;
+      if (pipe?.blocks) setImmediate(() => wanted && pipe?.socket.resume());
+      return !pipe?.blocks;
     },
   };
-  const options: SocketConstructorOpts & { onread: OnReadOpts } = { fd: 0, readable: true, writable: false, onread };
-  let socket: Socket | undefined;
   return {
-    resume: () =>
-      (socket ??= new Socket(options)
-        .on('end', () => events.end())
-        .on('error', (error) => events.error(error))).resume(),
-    pause: () => socket?.pause(),
+    resume(): void {
+      wanted = true;
+      if (pipe === undefined) {
+        pipe = openStdinPipe(onread);
+        pipe.socket.on('end', () => events.end()).on('error', (error) => events.error(error));
+      }
+      // Not within the present read, whose loop would go on.
+      if (pipe.blocks) setImmediate(() => wanted && pipe?.socket.resume());
+      else pipe.socket.resume();
+    },
+    pause(): void {
+      wanted = false;
+      pipe?.socket.pause();
+    },
   };
 }
 
@@ -85,26 +103,54 @@ function fileSource(events: InputEvents): InputSource {
   };
 }
 
-/** A stream that stops reading when it is paused. Node's usual one would take one more key, meant for a question. */
-export function openKeyboard(): ReadStream {
+/**
+ * A stream of its own, because process.stdin would stay ended after one Ctrl-D. It stops reading when it is paused,
+ * where Node's usual one would take one more key, meant for a question.
+ */
+function keyboardSource(events: InputEvents): InputSource {
   const buffer = Buffer.allocUnsafeSlow(PIECE.pipe);
-  const callback = (length: number): boolean => keyboard.emit('data', Buffer.from(buffer.subarray(0, length))) || true;
+  const callback = (length: number): boolean => {
+    events.data(Buffer.from(buffer.subarray(0, length)), () => undefined);
+    return true;
+  };
   const options: SocketConstructorOpts & { onread: OnReadOpts } = { onread: { buffer, callback } };
   const keyboard = new ReadStream(0, options);
-  return keyboard;
-}
-
-function keyboardSource(keyboard: ReadStream, events: InputEvents): InputSource {
-  const forward = (chunk: Buffer): void => events.data(chunk, () => undefined);
-  keyboard.on('end', () => events.end()).on('error', (error) => events.error(error));
-  return {
-    resume: () => keyboard.off('data', forward).on('data', forward).resume(),
-    pause: () => keyboard.off('data', forward).pause(),
+  // A terminal that has hung up also reads as an end of file.
+  keyboard.on('end', () => (isatty(0) ? events.end() : events.error(TERMINAL_GONE)));
+  keyboard.on('error', (error) => events.error(error));
+  let timer: NodeJS.Timeout | undefined;
+  const pause = (): void => {
+    clearTimeout(timer);
+    keyboard.pause();
   };
+  const resume = (): void => {
+    pause();
+    // To read a terminal from the background would stop arcx, though the command may never want any input.
+    if (inBackground()) timer = setTimeout(resume, BACKGROUND_POLL_MS);
+    else keyboard.resume();
+  };
+  return { keyboard, resume, pause };
 }
 
 /** The way to read stdin that suits what it is. */
-export function inputSource(stats: Stats, keyboard: ReadStream | undefined, events: InputEvents): InputSource {
-  if (keyboard) return keyboardSource(keyboard, events);
-  return stats.isFIFO() || stats.isSocket() ? pipeSource(events) : fileSource(events);
+export function inputSource({ kind }: Descriptor, events: InputEvents): InputSource {
+  if (kind === 'terminal') return keyboardSource(events);
+  return kind === 'pipe' ? pipeSource(events) : fileSource(events);
+}
+
+/** In the place of process.stdin, which would change the flags of a pipe. */
+export function openStdin(): Readable {
+  const stdin = ownDescriptor(0);
+  // nohup opens /dev/null for writing only.
+  if (stdin.kind === 'null') return Readable.from([]);
+  const stream = new Readable({ read: () => source.resume() });
+  const source = inputSource(stdin, {
+    data(chunk, done): void {
+      if (!stream.push(Buffer.from(chunk))) source.pause();
+      done();
+    },
+    end: () => stream.push(null),
+    error: (cause) => stream.destroy(cause instanceof Error ? cause : new Error(String(cause))),
+  });
+  return stream;
 }

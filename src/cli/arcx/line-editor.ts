@@ -2,22 +2,24 @@ import { createInterface, type Interface } from 'node:readline';
 import { isatty, ReadStream } from 'node:tty';
 import type { CommandInfo } from '../../protocol/listing.js';
 import { printable } from '../../text/printable.js';
+import { beforeDeath } from '../terminal.js';
+import { nextWords } from './commands.js';
 
 const PROMPT = 'ARC> ';
 const HISTORY_SIZE = 1000;
 
 /** The words that can follow what is typed so far, and the part of a word that they complete. */
 export function completions(line: string, commands: readonly CommandInfo[]): [string[], string] {
-  const typed = line.trimStart().split(/\s+/);
+  const typed = line
+    .trimStart()
+    .replace(/^--reason(?:=|\s+)(?:'[^']*'|"[^"]*"|[^\s'"])+\s+/, '')
+    .split(/\s+/);
   const partial = typed.pop() ?? '';
   const path = typed[0] === 'help' || typed[0] === '?' ? typed.slice(1) : typed;
-  const next = commands.flatMap(({ name }) => {
-    const words = printable(name).split(' ');
-    const word = words[path.length];
-    return word?.startsWith(partial) && !word.startsWith('{') && path.every((each, index) => words[index] === each)
-      ? [`${word} `]
-      : [];
-  });
+  const next = nextWords(path, commands)
+    .map(printable)
+    .filter((word) => word.startsWith(partial))
+    .map((word) => `${word} `);
   return [[...new Set(next)], partial];
 }
 
@@ -50,6 +52,7 @@ export class LineEditor {
 
   private edit(): Promise<void> {
     const input = new ReadStream(0);
+    const unguard = beforeDeath(() => isatty(0) && input.setRawMode(false));
     const editor = (this.open = createInterface({
       input,
       output: this.output,
@@ -82,6 +85,7 @@ export class LineEditor {
         this.begun = editor.line;
         if (this.ahead.length === 0) this.output.write('\n');
         input.destroy();
+        unguard();
         resolve();
       });
     });

@@ -3,8 +3,10 @@ import { parsePort } from '../../text/address.js';
 import { parseDuration } from '../../text/quantity.js';
 import { integer } from '../../text/values.js';
 import { newProgram, optionParser } from '../parser.js';
+import { printOn } from '../program.js';
 import { addVariable } from '../variables.js';
 import type { Flags } from './flags.js';
+import { parsePersist } from './persist.js';
 
 function levelBits(text: string): number {
   if (/^\d{1,3}$/.test(text)) return Number(text);
@@ -17,6 +19,7 @@ export function buildProgram(): Command {
     .usage('[options] [user@]host[:port][,...] [command [arg...]]')
     .argument('[words...]')
     .passThroughOptions()
+    .configureOutput({ writeOut: (text) => printOn(1, text) })
     .option('-h, --host <host>', 'the server, in place of the first word')
     .option(
       '-p, --port <port>',
@@ -40,6 +43,12 @@ export function buildProgram(): Command {
     .option('-s, --mechanism <name>', 'the SASL mechanism')
     .option('--login', "save the server's key and the derived login keys")
     .option('--logout', 'forget them')
+    .option(
+      '--persist <time>',
+      'keep the connection this long for later calls; 0 uses no kept one (ARCX_PERSIST)',
+      optionParser(parsePersist),
+    )
+    .option('--disconnect', 'close the kept connections to the host, or all')
     .option('-n, --auth-only', 'only log in')
     .option('-r, --input <string>', "send this as the command's stdin")
     .option('--no-stdin', 'leave stdin alone, and send no input')
@@ -82,8 +91,11 @@ export function buildProgram(): Command {
     );
 }
 
+/** A keeper parses many command lines. */
+let parser: Command | undefined;
+
 /** The options, and the words from the first that is not one. */
 export function parseFlags(argv: readonly string[]): { flags: Flags; words: string[] } {
-  const program = buildProgram().parse(argv, { from: 'user' });
-  return { flags: program.opts<Flags>(), words: program.args };
+  const program = (parser ??= buildProgram()).parse(argv, { from: 'user' });
+  return { flags: { ...program.opts<Flags>() }, words: [...program.args] };
 }

@@ -1,4 +1,4 @@
-import { writeSync } from 'node:fs';
+import type { LocalProcess } from './local-process.js';
 
 const TICK_MS = 250;
 /** A transfer counts as long after this much time, if it has moved this much. */
@@ -14,17 +14,21 @@ function size(bytes: number): string {
 export class Progress {
   sent = 0;
   received = 0;
-  /** The size of the input, if that is known. */
-  total = 0;
   private readonly began = performance.now();
   private readonly timer = setInterval(() => this.draw(false), TICK_MS).unref();
   private drawnAt = 0;
   private visible = false;
   private mayDraw = true;
 
+  /** `total` is the size of the input, or 0. */
+  constructor(
+    private readonly local: Pick<LocalProcess, 'print' | 'columns'>,
+    private readonly total: number,
+  ) {}
+
   /** Clears the line, and keeps it clear until `resume`. */
   giveWay(): void {
-    if (this.visible) this.print(CLEAR_LINE);
+    if (this.visible) this.local.print(CLEAR_LINE);
     this.visible = false;
     this.mayDraw = false;
   }
@@ -49,17 +53,9 @@ export class Progress {
       received > 0 && `received ${size(received)}`,
       `${size((moved * 1000) / ms)}/s`,
     ];
-    const line = `arcx: ${parts.filter(Boolean).join(', ')}`.slice(0, (process.stderr.columns || 80) - 1);
-    this.print(`${CLEAR_LINE}${line}${last ? '\n' : ''}`);
+    const line = `arcx: ${parts.filter(Boolean).join(', ')}`.slice(0, (this.local.columns() || 80) - 1);
+    this.local.print(`${CLEAR_LINE}${line}${last ? '\n' : ''}`);
     this.drawnAt = moved;
     this.visible = !last;
-  }
-
-  private print(text: string): void {
-    try {
-      writeSync(2, text);
-    } catch {
-      // A terminal that has gone is no reason to fail the transfer.
-    }
   }
 }

@@ -3,22 +3,26 @@ import { createInterface } from 'node:readline';
 import { isatty } from 'node:tty';
 import { helpText } from '../../../commands/help-text.js';
 import { aborted } from '../../client/attempt.js';
-import type { Dialer } from '../../client/dialer.js';
 import { configFolder } from '../../client/host-files.js';
 import { usage } from '../../client/options.js';
 import type { Session } from '../../client/session.js';
 import { ArcError } from '../../errors.js';
 import type { CommandInfo } from '../../protocol/listing.js';
 import { printableLines } from '../../text/printable-lines.js';
-import { splitLetters, textOf } from '../../text/words.js';
-import { say } from '../program.js';
+import { printOn, say } from '../program.js';
 import { dieBy } from '../terminal.js';
+import { commandOf } from './commands.js';
+import type { Connector } from './connector.js';
 import type { Flags } from './flags.js';
 import { History, rememberable } from './history.js';
+import { openStdin } from './input-source.js';
 import { LineEditor } from './line-editor.js';
+import { ownProcess } from './local-process.js';
 import { relay, requestOf } from './relay.js';
 import { failureStatus } from './status.js';
+import { withSuggestion } from './suggest.js';
 import { showBanner } from './trace.js';
+import { parseLine } from './typed-line.js';
 
 const PROBE_MS = 5000;
 
@@ -31,7 +35,7 @@ class Prompt {
   private line = new AbortController();
 
   constructor(
-    private readonly dialer: Dialer,
+    private readonly connector: Connector,
     private session: Session,
     private readonly flags: Flags,
   ) {
@@ -58,7 +62,7 @@ class Prompt {
   }
 
   private async *lines(): AsyncGenerator<string> {
-    if (!this.editor) yield* createInterface({ input: process.stdin, crlfDelay: Infinity });
+    if (!this.editor) yield* createInterface({ input: openStdin(), crlfDelay: Infinity });
     else for (let line = await this.editor.read(); line !== undefined; line = await this.editor.read()) yield line;
   }
 
@@ -86,40 +90,41 @@ class Prompt {
     };
     this.commands = await list().catch(async () => {
       say('arcx', `the connection to ${this.session.server} is lost; connecting again`);
-      this.session = (await this.dialer.dial(signal)).session;
+      this.session = (await this.connector.connect(signal)).session;
       return list();
     });
     if (signal.aborted) throw aborted(signal);
   }
 
   private async take(line: string): Promise<number> {
-    const argv = splitLetters(line).map(textOf);
+    const { argv, ...own } = parseLine(line);
     await this.refresh();
     if (argv[0] === '?' || (argv[0] === 'help' && !this.offers('help'))) {
       const text = helpText(this.commands, argv.slice(1));
       if (text === undefined)
         throw usage(argv.length > 1 ? 'you may run no command of that name' : 'you may run no command here');
-      await new Promise((resolve) => process.stdout.write(printableLines(text), resolve));
+      printOn(1, printableLines(text));
       return 0;
     }
 
     let memory = rememberable(line, argv, this.commands);
-    const tty =
-      this.flags.tty && this.commands.some((each) => each.tty && `${argv.join(' ')} `.startsWith(`${each.name} `));
+    const tty = this.flags.tty && commandOf(argv, this.commands)?.tty;
+    const flags = { ...this.flags, ...own, tty, stdin: this.flags.stdin && !!this.editor };
     try {
-      const { exitCode, interrupt } = await relay(this.session, requestOf(argv, { ...this.flags, tty }), {
-        ...this.flags,
-        tty,
-        stdin: this.flags.stdin && !!this.editor,
-      });
+      const { exitCode, interrupt } = await relay(
+        this.session,
+        requestOf(argv, flags, ownProcess()),
+        ownProcess(),
+        flags,
+      );
       if (interrupt && (!this.editor || interrupt === 'SIGTERM' || interrupt === 'SIGHUP')) dieBy(interrupt);
-      if (this.editor && interrupt) process.stderr.write('\n');
+      if (this.editor && interrupt) printOn(2, '\n');
       else if (this.editor && exitCode !== 0) say('arcx', `exit status ${exitCode}`);
       return exitCode;
     } catch (error) {
       // A longer name that this caller may not run, and so cannot see, may take a secret.
       if (error instanceof ArcError && error.code === 'REFUSED') memory = undefined;
-      throw error;
+      throw await withSuggestion(error, argv, this.session);
     } finally {
       if (memory !== undefined) this.history.add(memory);
     }
@@ -127,8 +132,8 @@ class Prompt {
 }
 
 /** Returns the exit status: 0 at a terminal, and that of the last line where they come from a file or a pipe. */
-export async function runPrompt(dialer: Dialer, session: Session, flags: Flags): Promise<number> {
-  const prompt = new Prompt(dialer, session, flags);
+export async function runPrompt(connector: Connector, session: Session, flags: Flags): Promise<number> {
+  const prompt = new Prompt(connector, session, flags);
   await prompt.run();
   return isatty(0) ? 0 : prompt.status;
 }

@@ -1,34 +1,12 @@
 import { isatty, type ReadStream } from 'node:tty';
 import type { RemoteJob } from '../../client/job.js';
-import { childProcess } from '../../lazy.js';
-import type { Terminal } from '../../protocol/command.js';
-import { isTerminal } from '../../protocol/limits.js';
-import { dieBy } from '../terminal.js';
-
-/** The signals that would end this process, are not passed on, and can be caught. */
-const FATAL = ['SIGUSR2', 'SIGALRM', 'SIGVTALRM', 'SIGXCPU', 'SIGIO', 'SIGABRT'] as const;
-
-/** The local terminal as a request describes it, with what is usual where there is none. */
-export function localTerminal(): Terminal {
-  const screen = isatty(1) ? process.stdout : isatty(2) ? process.stderr : undefined;
-  const size = { columns: Math.max(0, screen?.columns ?? 0) || 80, rows: Math.max(0, screen?.rows ?? 0) || 24 };
-  const named = { ...size, term: process.env.TERM };
-  return isTerminal(named) ? named : { ...size, term: 'dumb' };
-}
-
-/** Node's raw mode still turns LF into CR LF, which misplaces the cursor of a full-screen program. */
-function stopOutputProcessing(): void {
-  // Node would make a child's stdin blocking, and the keyboard with it. So it goes as 3, and the shell moves it.
-  childProcess().spawnSync('/bin/sh', ['-c', 'exec stty -opost <&3'], { stdio: ['ignore', 'ignore', 'ignore', 0] });
-}
+import { beforeDeath } from '../terminal.js';
+import { localTerminal, stty } from './local-terminal.js';
 
 /** Hands the local terminal over to a command's: each key goes through as it is, and so does each change of size. */
 export class RawMode {
   private readonly resized = (): void => void setImmediate(() => this.job.resize(localTerminal()));
-  private readonly fatal = (signal: NodeJS.Signals): void => {
-    this.leave();
-    dieBy(signal);
-  };
+  private unguard: (() => void) | undefined;
 
   constructor(
     private readonly job: RemoteJob,
@@ -38,16 +16,17 @@ export class RawMode {
   enter(): void {
     this.leave();
     process.on('SIGWINCH', this.resized);
-    for (const signal of FATAL) process.on(signal, this.fatal);
     this.resized();
     if (!this.keyboard) return;
+    this.unguard = beforeDeath(() => this.leave());
     this.keyboard.setRawMode(true);
-    if (isatty(1)) stopOutputProcessing();
+    // Node's raw mode still turns LF into CR LF, which misplaces the cursor of a full-screen program.
+    if (isatty(1)) stty('-opost');
   }
 
   leave(): void {
     process.off('SIGWINCH', this.resized);
-    for (const signal of FATAL) process.off(signal, this.fatal);
     if (this.keyboard?.isRaw && isatty(0)) this.keyboard.setRawMode(false);
+    this.unguard?.();
   }
 }

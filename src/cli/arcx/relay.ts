@@ -1,20 +1,23 @@
 import { constants } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isatty } from 'node:tty';
 import type { RemoteJob } from '../../client/job.js';
 import type { Session } from '../../client/session.js';
 import { ArcError } from '../../errors.js';
 import type { Question, Request } from '../../protocol/command.js';
-import { say } from '../program.js';
-import { askTerminal } from '../terminal.js';
+import { causeOf } from '../../text/failure.js';
+import { ownLines } from '../program.js';
+import { isOneOutput } from './descriptor.js';
 import type { Flags } from './flags.js';
 import { LocalInput } from './local-input.js';
 import { copyOutput } from './local-output.js';
+import type { LocalProcess } from './local-process.js';
+import { localTerminal } from './local-terminal.js';
 import { Progress } from './progress.js';
-import { localTerminal, RawMode } from './raw-mode.js';
+import { RawMode } from './raw-mode.js';
+import type { ENDING, PassedOn } from './signals.js';
 
-export const FORWARDED = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
-type Forwarded = (typeof FORWARDED)[number];
+type Forwarded = (typeof ENDING)[number];
+export type RelayedSession = Pick<Session, 'server' | 'spawn' | 'expectLife'>;
 
 /** After a signal, how long the server may stay silent, and how long a local reader may hold up the exit. */
 export const PATIENCE_MS = { server: 5000, reader: 1000 };
@@ -33,7 +36,7 @@ interface Outcome {
   readonly stuck: boolean;
 }
 
-/** One command, joined to this process's stdio, terminal and signals. */
+/** One command, joined to the caller's stdio, terminal and signals. */
 class Relay {
   private readonly job: RemoteJob;
   private readonly input: LocalInput | undefined;
@@ -43,38 +46,30 @@ class Relay {
   private readonly over = new AbortController();
   private asking = false;
 
-  private readonly forward = (signal: Forwarded): void => {
-    this.sent.add(signal);
-    this.job.kill(signal);
-    this.session.expectLife(PATIENCE_MS.server);
-  };
-  private readonly suspend = (): void => {
-    this.raw?.leave();
-    this.job.kill('SIGSTOP', () => process.kill(process.pid, 'SIGSTOP'));
-  };
-  private readonly resume = (): void => {
-    this.job.kill('SIGCONT');
-    this.attend();
-  };
+  private readonly typesInput: boolean;
 
   constructor(
-    private readonly session: Session,
+    private readonly session: RelayedSession,
     request: Request,
+    private readonly local: LocalProcess,
     { tty, input, stdin, progress }: Flags,
   ) {
+    const [source, , errors] = local.stdio;
     const job = (this.job = session.spawn(request));
-    job.waiting = ({ message }) => say('arcx', message);
+    job.waiting = ({ message }) => this.say(message);
     job.ask = (question) => this.ask(question);
-    if (input === undefined && stdin) this.input = new LocalInput(job, (chunk) => this.typed(chunk));
+    this.typesInput = source.kind === 'terminal';
+    // /dev/null is empty, even where nohup has opened it for writing only.
+    if (input === undefined && stdin && source.kind !== 'null')
+      this.input = new LocalInput(job, local, (chunk) => this.typed(chunk));
     else job.stdin.end(input ?? '');
-    if (tty) this.raw = new RawMode(job, this.input?.keyboard);
-    else if (progress && isatty(2)) this.progress = Object.assign(new Progress(), { total: this.input?.size ?? 0 });
+    if (tty) this.raw = new RawMode(job, this.input?.source.keyboard);
+    else if (progress && errors.kind === 'terminal') this.progress = new Progress(local, this.input ? source.size : 0);
   }
 
   async run(holdInput: boolean): Promise<Outcome> {
-    const { job } = this;
-    for (const signal of FORWARDED) process.on(signal, this.forward);
-    process.on('SIGTSTP', this.suspend).on('SIGCONT', this.resume);
+    const { job, local, progress } = this;
+    const stopListening = local.onSignals((signal) => this.pass(signal));
     // While a request waits for approval, Ctrl-C must stay a signal.
     if (holdInput || this.raw)
       job.started.then(
@@ -82,13 +77,16 @@ class Relay {
         () => undefined,
       );
     else this.attend();
-    const copied = Promise.all([copyOutput(job.stdout, 1, this.progress), copyOutput(job.stderr, 2, this.progress)]);
+    const copied = Promise.all([
+      copyOutput(job.stdout, local, 1, progress),
+      copyOutput(job.stderr, local, 2, progress),
+    ]);
     copied.catch((error: unknown) => error instanceof ArcError && job.cancel(error));
 
     const exit = job.exit.catch((error: unknown) => {
       const signal = [...this.sent].at(-1);
       if (job.reason !== 'withdrawn' || signal === undefined) throw error;
-      say('arcx', 'the request is withdrawn');
+      this.say('the request is withdrawn');
       return { exitCode: 128 + constants.signals[signal] };
     });
     const status = await exit.catch(() => undefined);
@@ -99,11 +97,42 @@ class Relay {
       stuck = await this.lastOutput(copied, interrupt !== undefined);
     } finally {
       this.release();
+      stopListening();
     }
     const { exitCode } = await exit;
     const ending = ENDINGS.get(job.reason);
-    if (ending !== undefined) say('arcx', ending);
+    if (ending !== undefined) this.say(ending);
     return { exitCode, interrupt: interrupt ?? (stuck ? [...this.sent].at(-1) : undefined), stuck };
+  }
+
+  private pass(signal: PassedOn): void {
+    const { job } = this;
+    switch (signal) {
+      case 'SIGTSTP':
+        this.raw?.leave();
+        job.kill('SIGSTOP', () => this.local.stop());
+        return;
+      case 'SIGCONT':
+        job.kill(signal);
+        this.attend();
+        return;
+      case 'SIGUSR1':
+      case 'SIGUSR2':
+        try {
+          job.kill(signal);
+        } catch (error) {
+          this.say(causeOf(error));
+        }
+        return;
+      default:
+        this.sent.add(signal);
+        job.kill(signal);
+        this.session.expectLife(PATIENCE_MS.server);
+    }
+  }
+
+  private say(message: string): void {
+    this.local.print(ownLines('arcx', message));
   }
 
   /** Waits for a slow reader, but after a signal only briefly. True if output is left over. */
@@ -117,8 +146,6 @@ class Relay {
   }
 
   private release(): void {
-    for (const signal of FORWARDED) process.off(signal, this.forward);
-    process.off('SIGTSTP', this.suspend).off('SIGCONT', this.resume);
     this.raw?.leave();
     this.input?.close();
     this.progress?.finish();
@@ -134,18 +161,18 @@ class Relay {
   }
 
   private typed(chunk: Buffer): void {
-    if (this.progress && !this.input?.keyboard) this.progress.sent += chunk.length;
+    if (this.progress && !this.typesInput) this.progress.sent += chunk.length;
     // In raw mode no key ends arcx itself, so Ctrl-C at least finds out whether the link is dead.
     if (this.raw && chunk.includes(CTRL_C)) this.session.expectLife(PATIENCE_MS.server);
   }
 
   private async ask({ prompt, hidden }: Question): Promise<string> {
     this.asking = true;
-    if (this.input?.keyboard) this.input.pause();
+    if (this.typesInput) this.input?.pause();
     this.raw?.leave();
     this.progress?.giveWay();
     try {
-      return await askTerminal(`[${this.session.server} asks] ${prompt.trimEnd()} `, {
+      return await this.local.ask(`[${this.session.server} asks] ${prompt.trimEnd()} `, {
         hidden,
         signal: this.over.signal,
       });
@@ -157,11 +184,32 @@ class Relay {
   }
 }
 
-export function requestOf(argv: readonly string[], { env = [], tty, compress, reason }: Flags): Request {
-  return { argv, env, tty: tty ? localTerminal() : undefined, compress, reason };
+/** With `local`, the command's output goes straight there. */
+export function requestOf(
+  argv: readonly string[],
+  { env = [], tty, compress, reason, input, stdin }: Flags,
+  local?: LocalProcess,
+): Request {
+  const terminal = tty ? localTerminal(stdin && input === undefined) : undefined;
+  return { argv, env, tty: terminal, compress, reason, merged: local && !tty && isOneOutput(local.stdio) };
 }
 
 /** Runs a command as if it were local. Rejects if it is refused, or its end is unknown. With `holdInput`, a refusal costs no stdin. */
-export function relay(session: Session, request: Request, flags: Flags, holdInput = false): Promise<Outcome> {
-  return new Relay(session, request, flags).run(holdInput);
+export function relay(
+  session: RelayedSession,
+  request: Request,
+  local: LocalProcess,
+  flags: Flags,
+  holdInput = false,
+): Promise<Outcome> {
+  return new Relay(session, request, local, flags).run(holdInput);
+}
+
+/**
+ * The signal of which the caller's process must die, if a status will not do. A shell leaves its loop only if its child
+ * died of the Ctrl-C, and a stuck write would hold up a plain exit.
+ */
+export function deathAfter({ interrupt, stuck }: Outcome, { stdio }: LocalProcess): NodeJS.Signals | undefined {
+  if (stuck) return interrupt ?? 'SIGTERM';
+  return interrupt === 'SIGINT' && stdio.some(({ kind }) => kind === 'terminal') ? interrupt : undefined;
 }

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import type { Dialer, Person } from '../../client/dialer.js';
+import type { Person } from '../../client/dialer.js';
 import { type ClientOptions, usage } from '../../client/options.js';
 import { DEFAULT_PORT, type Endpoint, parseEndpoint } from '../../text/address.js';
 import { decodeLines } from '../../text/decode.js';
@@ -12,7 +12,6 @@ import { askTerminal, hasTerminal, isAttended } from '../terminal.js';
 import type { ClientConfig } from './client-config.js';
 import type { Flags } from './flags.js';
 import { type HostSettings, settingsFor } from './host-entries.js';
-import { trace } from './trace.js';
 
 export interface Target extends Endpoint {
   /** As it was written. */
@@ -87,17 +86,31 @@ function readPem(path: string | undefined, what: string): string | undefined {
   }
 }
 
-function trustOf(flags: Flags): Pick<ClientOptions, 'ca' | 'pin'> {
+function givenTrust(flags: Flags): Pick<Flags, 'ca' | 'pin'> {
   const given = flags.ca !== undefined || flags.pin !== undefined;
-  const { ca, pin } = given ? flags : { ca: fromEnvironment('ARCX_CA'), pin: fromEnvironment('ARCX_PIN') };
+  return given ? flags : { ca: fromEnvironment('ARCX_CA'), pin: fromEnvironment('ARCX_PIN') };
+}
+
+function trustOf(flags: Flags): Pick<ClientOptions, 'ca' | 'pin'> {
+  const { ca, pin } = givenTrust(flags);
   return { ca: readPem(ca, 'CA'), pin };
 }
 
+function givenCertificate(flags: Flags): Pick<Flags, 'cert' | 'key'> {
+  return flags.cert !== undefined
+    ? flags
+    : { cert: fromEnvironment('ARCX_CERT'), key: flags.key ?? fromEnvironment('ARCX_KEY') };
+}
+
+/** The files that `clientOptions` reads for a target. */
+export function filesFor({ settings }: Target, given: Flags): string[] {
+  const flags = withSettings(given, settings);
+  const { cert, key } = givenCertificate(flags);
+  return [givenTrust(flags).ca, cert, key, flags.passwordFile].filter((path) => path !== undefined);
+}
+
 async function certificateOf(flags: Flags): Promise<Pick<ClientOptions, 'cert' | 'key' | 'passphrase'>> {
-  const paths =
-    flags.cert !== undefined
-      ? flags
-      : { cert: fromEnvironment('ARCX_CERT'), key: flags.key ?? fromEnvironment('ARCX_KEY') };
+  const paths = givenCertificate(flags);
   const [cert, key] = [readPem(paths.cert, 'certificate'), readPem(paths.key, 'key')];
   const mustAsk = (key ?? cert)?.includes('ENCRYPTED') && !flags.unattended && hasTerminal();
   const passphrase =
@@ -157,13 +170,4 @@ export function personAtTerminal(): Person | undefined {
     mention: (aside) => say('arcx', aside),
     password: (user, server) => askTerminal(`Password for ${printable(user)} at ${server}: `, { hidden: true }),
   };
-}
-
-/** Stores what a call has shown of its server. A call from an account without a writable home must still work. */
-export function keepHabits(dialer: Dialer, flags: Flags): void {
-  try {
-    dialer.keepHabits();
-  } catch (error) {
-    trace(flags, 'debug', causeOf(error));
-  }
 }

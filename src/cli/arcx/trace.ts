@@ -4,7 +4,6 @@ import type { Session } from '../../client/session.js';
 import { childProcess } from '../../lazy.js';
 import { type Topic, TOPICS } from '../../log/levels.js';
 import { oneLineName } from '../../pki/certificates.js';
-import { pinOf } from '../../pki/pin.js';
 import { printableLines } from '../../text/printable-lines.js';
 import { say } from '../program.js';
 import type { Flags } from './flags.js';
@@ -20,27 +19,27 @@ export function trace({ level = 0, verbose, logTo }: Flags, topic: Topic, messag
   if (!logged) say('arcx', message);
 }
 
-export function traceConnection(flags: Flags, { session: { server }, tls, mechanism, user }: Dialed): void {
-  if (!flags.verbose && !flags.level) return;
-  trace(
-    flags,
-    'user',
-    `connected to ${server} with ${tls ? `${tls.protocol}, ${tls.cipher}` : `ARCv2, ${mechanism === 'GSSAPI' ? 'under' : 'without'} a security layer`}`,
-  );
-  if (tls) {
-    const { certificate, byKerberos } = tls;
-    trace(
-      flags,
-      'verbose',
-      `certificate ${oneLineName(certificate.subject)}, from ${oneLineName(certificate.issuer)}, until ${certificate.validTo}`,
-    );
-    trace(
-      flags,
-      'verbose',
-      `key ${pinOf(certificate)}${byKerberos ? '; the server was verified through Kerberos' : ''}`,
-    );
-  }
-  trace(flags, 'auth', `logged in as ${user} with ${mechanism}`);
+/** A line for `-v`, and the topic under which `-l` shows it. */
+export type Detail = readonly [Topic, string];
+
+export function detailsOf({ session: { server }, tls, mechanism, user }: Dialed): Detail[] {
+  const login: Detail = ['auth', `logged in as ${user} with ${mechanism}`];
+  if (!tls)
+    return [
+      ['user', `connected to ${server} with ARCv2, ${mechanism === 'GSSAPI' ? 'under' : 'without'} a security layer`],
+      login,
+    ];
+  const { subject, issuer, validTo } = tls.certificate;
+  return [
+    ['user', `connected to ${server} with ${tls.protocol}, ${tls.cipher}`],
+    ['verbose', `certificate ${oneLineName(subject)}, from ${oneLineName(issuer)}, until ${validTo}`],
+    ['verbose', `key ${tls.pin}${tls.byKerberos ? '; the server was verified through Kerberos' : ''}`],
+    login,
+  ];
+}
+
+export function traceConnection(flags: Flags, connection: { details(): readonly Detail[] }): void {
+  if (flags.verbose || flags.level) for (const [topic, message] of connection.details()) trace(flags, topic, message);
 }
 
 /** Shows the server's banner, but only to a person. */

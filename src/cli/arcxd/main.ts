@@ -1,12 +1,15 @@
+import { isatty } from 'node:tty';
 import { type Command, Option } from 'commander';
 import { RESULTS } from '../../audit/query.js';
 import { integer, mechanism } from '../../config/values.js';
+import { refuseDebugger } from '../../system/identity.js';
 import { parsePort } from '../../text/address.js';
 import { codeOf } from '../../text/failure.js';
 import { parseMoment } from '../../text/moment.js';
 import { COMPLETE, ownCandidates, printCandidates } from '../completion.js';
 import { optionParser, newProgram } from '../parser.js';
 import { reportFailure, requireExactArguments } from '../program.js';
+import { keepSettingsOf } from '../terminal.js';
 import { addVariable } from '../variables.js';
 import { addControlTools } from './control-tools.js';
 import { addLoginTools } from './login-tools.js';
@@ -50,6 +53,13 @@ function addModuleTools(module: Command): void {
     );
 }
 
+async function refuseUnknown(program: Command): Promise<never> {
+  const { didYouMean, slipsBetween } = await import('../nearest.js');
+  const [word = ''] = program.args;
+  const hint = didYouMean(program.commands.map((each) => [each.name(), slipsBetween(word, each.name())]));
+  return program.error(`unknown command '${word}'${hint === undefined ? '' : ` (${hint})`}`);
+}
+
 function buildProgram(): Command {
   const program = newProgram('arcxd')
     .description(
@@ -68,7 +78,7 @@ function buildProgram(): Command {
     .option('-F, --old-config <file>', 'the config file, and as in ARCv2, detach unless -d is given')
     .allowExcessArguments()
     .action(async (options: ServeOptions, command: Command) => {
-      if (command.args.length > 0) command.error(`unknown command '${command.args[0] ?? ''}'`);
+      if (command.args.length > 0) await refuseUnknown(command);
       await (await import('./serve.js')).serve(configOf(command), options);
       process.exit(0);
     });
@@ -123,4 +133,6 @@ async function main(): Promise<void> {
   } else await buildProgram().parseAsync();
 }
 
+refuseDebugger();
+keepSettingsOf([0, 1, 2].filter((fd) => isatty(fd)));
 main().catch(fail);

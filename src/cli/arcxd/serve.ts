@@ -6,7 +6,6 @@ import { passedSockets } from '../../server/startup/passed-sockets.js';
 import { PidFile } from '../../server/startup/pid-file.js';
 import { prepareStart } from '../../server/startup/prepare.js';
 import { loadSource } from '../../server/tasks/load.js';
-import { refuseDebugger } from '../../system/identity.js';
 import { causeOf } from '../../text/failure.js';
 import { detach, waiterFd } from './detach.js';
 
@@ -25,7 +24,6 @@ async function start(
   { port, debug, verbose, pidFile: named }: ServeOptions,
   waiter?: number,
 ): Promise<never> {
-  refuseDebugger();
   const signals: NodeJS.Signals[] = [];
   for (const name of ['SIGHUP', 'SIGTERM', 'SIGINT'] as const) process.on(name, () => signals.push(name));
   const source = { file, overrides: { port, debug, verbose, detached: waiter !== undefined } };

@@ -1,20 +1,25 @@
 import { once } from 'node:events';
 import { constants } from 'node:os';
 import { isatty } from 'node:tty';
-import { Dialer, type Person } from '../../../client/dialer.js';
+import type { Person } from '../../../client/dialer.js';
 import type { RemoteJob } from '../../../client/job.js';
-import { type ClientOptions, usage } from '../../../client/options.js';
+import { usage } from '../../../client/options.js';
 import { ArcError } from '../../../errors.js';
-import type { Signal } from '../../../protocol/signals.js';
+import { isEnding, type Signal, USER_SIGNALS } from '../../../protocol/signals.js';
 import { DEFAULT_PORT, formatEndpoint } from '../../../text/address.js';
 import { formatDuration } from '../../../text/duration.js';
+import { causeOf } from '../../../text/failure.js';
 import { foldNames } from '../../../text/host-list.js';
 import { printable } from '../../../text/printable.js';
 import { askTerminal, dieBy, hasTerminal } from '../../terminal.js';
+import { Connector } from '../connector.js';
 import type { Flags } from '../flags.js';
-import { FORWARDED, PATIENCE_MS, requestOf } from '../relay.js';
+import { ownProcess } from '../local-process.js';
+import { PATIENCE_MS, requestOf } from '../relay.js';
 import { type Ending, failedWith } from '../result.js';
-import { clientOptions, keepHabits, type Target } from '../target.js';
+import { ENDING, onSignals } from '../signals.js';
+import { withSuggestion } from '../suggest.js';
+import type { Target } from '../target.js';
 import { groupedReport, jsonReport, NO_OUTPUTS, prefixedReport, type Report, withLoss } from './reports.js';
 import { Screen } from './screen.js';
 import { Spool } from './spool.js';
@@ -24,11 +29,12 @@ const LOGGED_IN = { exitCode: 0, signal: null, timedOut: false, requestId: '' };
 
 interface Member {
   readonly name: string;
-  readonly options: ClientOptions;
+  readonly connector: Connector;
 }
 
 /** One command on many hosts. */
 class Fleet {
+  private readonly members: Member[] = [];
   private readonly screen: Screen;
   private readonly report: Report;
   private readonly spool = new Spool();
@@ -36,31 +42,34 @@ class Fleet {
   private readonly passwords = new Map<string, Promise<string>>();
   /** For each host that is under way, what a signal does to it. */
   private readonly active = new Set<(signal: Signal) => void>();
+  /** Until then, the terminal may be needed for a question. */
+  private begun = false;
   private failures = 0;
   /** Questions to the person that are open. No host's time runs out meanwhile. */
   private asking = 0;
   private interrupt: NodeJS.Signals | undefined;
 
   constructor(
-    private readonly members: readonly Member[],
     private readonly argv: readonly string[],
     private readonly flags: Flags,
   ) {
     const progress = (): string =>
-      `arcx: ${this.endings.size} of ${members.length} done, ${this.failures} failed, ${this.active.size} running`;
-    this.screen = new Screen(flags.progress ? progress : undefined);
+      `arcx: ${this.endings.size} of ${this.members.length} done, ${this.failures} failed, ${this.active.size} running`;
+    this.screen = new Screen(flags.progress ? () => (this.begun ? progress() : '') : undefined);
     this.report = (flags.json ? jsonReport : flags.group ? groupedReport : prefixedReport)(this.screen);
   }
 
-  async run(): Promise<number> {
+  async run(targets: readonly Target[]): Promise<number> {
     const { members, flags, screen } = this;
-    for (const signal of FORWARDED) {
-      process.on(signal, () => {
-        if (this.interrupt === signal) dieBy(signal);
-        this.interrupt = signal;
-        for (const pass of this.active) pass(signal);
-      });
-    }
+    const person = this.person();
+    for (const target of targets)
+      members.push({ name: target.name, connector: await Connector.to(target, flags, { person }) });
+    this.begun = true;
+    onSignals([...ENDING, ...USER_SIGNALS], (signal) => {
+      if (this.interrupt === signal) dieBy(signal);
+      if (isEnding(signal)) this.interrupt = signal;
+      for (const pass of this.active) pass(signal);
+    });
     // A limit on failures would stop nothing if all hosts had started before the first one failed.
     const { parallel = flags.maxFailures === undefined ? DEFAULT_PARALLEL : 1 } = flags;
     const queue = members.values();
@@ -96,12 +105,12 @@ class Fleet {
     await this.report.ended(member.name, ending, outputs, performance.now() - began);
   }
 
-  private async call({ name, options }: Member): Promise<readonly [Ending, typeof NO_OUTPUTS]> {
+  private async call({ name, connector }: Member): Promise<readonly [Ending, typeof NO_OUTPUTS]> {
     const { argv, flags, screen } = this;
     const dialing = new AbortController();
     let job: RemoteJob | undefined;
     let late: ArcError | undefined;
-    let pass: (signal: Signal) => void = () => dialing.abort();
+    let pass: (signal: Signal) => void = (signal) => isEnding(signal) && dialing.abort();
     const onSignal: typeof pass = (signal) => pass(signal);
     const expire = (ms: number): void => {
       if (this.asking > 0) return void timer?.refresh();
@@ -113,25 +122,28 @@ class Fleet {
       flags.hostTimeout === undefined ? undefined : setTimeout(expire, flags.hostTimeout, flags.hostTimeout);
     this.active.add(onSignal);
     try {
-      const dialer = new Dialer(options, this.person());
-      const dialed = await dialer
-        .dial(dialing.signal)
+      const { session } = await connector
+        .connect(dialing.signal)
         .catch((error: unknown) => Promise.reject(late ?? (error as Error)));
-      const { session } = dialed;
       try {
-        keepHabits(dialer, flags);
-        if (flags.login) dialer.remember(dialed);
         if (argv.length === 0)
           return await Promise.resolve(session.confirmLogin?.()).then(() => [LOGGED_IN, NO_OUTPUTS]);
         session.onNotice = ({ kind, message }) => kind !== 'commands' && void screen.say(`${name} says: ${message}`);
-        const running = (job = session.spawn(requestOf(argv, flags)));
+        const running = (job = session.spawn(
+          requestOf(argv, flags, (flags.json ?? flags.group) ? undefined : ownProcess()),
+        ));
         running.waiting = ({ message }) => void screen.say(`${name}: ${message}`);
         pass = (signal): void => {
-          running.kill(signal);
-          session.expectLife(PATIENCE_MS.server);
+          try {
+            running.kill(signal);
+          } catch (error) {
+            void screen.say(causeOf(error));
+          }
+          if (isEnding(signal)) session.expectLife(PATIENCE_MS.server);
         };
         void this.feed(running);
-        return await Promise.all([running.exit.catch(failedWith), this.report.follow(name, running)]);
+        const exit = running.exit.catch((error: unknown) => withSuggestion(error, argv, session).then(failedWith));
+        return await Promise.all([exit, this.report.follow(name, running)]);
       } finally {
         void session.close();
       }
@@ -178,7 +190,10 @@ class Fleet {
 
   private async sumUp(): Promise<void> {
     const byCause = new Map<string, string[]>();
-    for (const { name, options } of this.members) {
+    for (const {
+      name,
+      connector: { options },
+    } of this.members) {
       const ending = this.endings.get(name);
       if (ending === undefined || ending.exitCode === 0) continue;
       const server = formatEndpoint({ host: options.server, port: options.port ?? DEFAULT_PORT });
@@ -200,7 +215,5 @@ export async function runFleet(targets: readonly Target[], argv: readonly string
   if (flags.tty || flags.batch) throw usage(`${flags.tty ? '--tty' : '--batch'} works with one host only`);
   if (flags.group && flags.json) throw usage('give --group or --json, not both');
   if (argv.length === 0 && !flags.login && !flags.authOnly) throw usage('several hosts need a command');
-  const members: Member[] = [];
-  for (const target of targets) members.push({ name: target.name, options: await clientOptions(target, flags) });
-  return new Fleet(members, flags.authOnly ? [] : argv, flags).run();
+  return new Fleet(flags.authOnly ? [] : argv, flags).run(targets);
 }

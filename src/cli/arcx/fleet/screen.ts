@@ -3,7 +3,7 @@ import { ArcError } from '../../../errors.js';
 import { causeOf, codeOf } from '../../../text/failure.js';
 import { printableLines } from '../../../text/printable-lines.js';
 import { ownLines } from '../../program.js';
-import { writeAll } from '../local-output.js';
+import { writeAll } from '../own-output.js';
 
 const CLEAR_LINE = '\r\x1b[K';
 const TICK_MS = 100;

@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ArcError } from '../../../errors.js';
 import { causeOf } from '../../../text/failure.js';
+import { openStdin } from '../input-source.js';
 
 const IN_MEMORY = 1024 * 1024;
 const PIECE = 64 * 1024;
@@ -43,7 +44,7 @@ export class Spool {
     try {
       if (!this.chunks && fstatSync(0).isDirectory()) throw new Error('it is a folder');
       // A stream without an encoding yields buffers.
-      this.chunks ??= (process.stdin as AsyncIterable<Buffer, undefined>)[Symbol.asyncIterator]();
+      this.chunks ??= (openStdin() as AsyncIterable<Buffer, undefined>)[Symbol.asyncIterator]();
       const { value } = await this.chunks.next();
       if (value) this.keep(value);
       else this.ended = true;

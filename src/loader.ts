@@ -3,7 +3,7 @@ import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { Script } from 'node:vm';
 
 /** With `save`, the code that this run compiles is saved at its exit, for all later ones. */
-export function launch(name: string, save = false): void {
+export function load(name: string, save = false): void {
   const filename = `${__dirname}/${name}.js`;
   // V8 itself checks only its version, and crashes on the code of another machine or build.
   const cache = `${filename}.${process.platform}-${process.arch}-${process.version}-${statSync(process.execPath).size}.cache`;

@@ -1,0 +1,105 @@
+#include "launcher.h"
+#include <errno.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdio.h>
+#include <sys/signalfd.h>
+#include <time.h>
+#include <unistd.h>
+
+// How long the keeper may stay silent after a signal.
+enum { PATIENCE_MS = 5000 };
+
+static const int passed_on[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGUSR2, SIGTSTP, SIGCONT};
+// 0 while no answer is due.
+static int64_t deadline;
+
+static int64_t now_ms(void) {
+  struct timespec now;
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+}
+
+static _Noreturn void lose(const char *how) {
+  end_question();
+  dprintf(STDERR_FILENO, "arcx: the kept connection was lost: its keeper %s; the command may have run, in whole or in part\n", how);
+  _exit(OWN_FAILURE);
+}
+
+static _Noreturn void die_by(int signal) {
+  sigset_t only;
+  sigemptyset(&only);
+  sigaddset(&only, signal);
+  raise(signal);
+  sigprocmask(SIG_UNBLOCK, &only, NULL);
+  _exit(128 + signal);
+}
+
+// Gives a descriptor from which to read them. No handler changes, so an ignored signal stays ignored.
+static int catch_signals(sigset_t *before) {
+  sigset_t caught;
+  sigemptyset(&caught);
+  for (size_t at = 0; at < sizeof passed_on / sizeof *passed_on; at++)
+    if (passed_on[at] == SIGCONT || !is_ignored(passed_on[at])) sigaddset(&caught, passed_on[at]);
+  const int fd = signalfd(-1, &caught, SFD_CLOEXEC | SFD_NONBLOCK);
+  // A write that fails is reported instead.
+  sigaddset(&caught, SIGPIPE);
+  sigaddset(&caught, SIGXFSZ);
+  sigprocmask(SIG_BLOCK, &caught, before);
+  return fd;
+}
+
+static void pass_signals(int fd) {
+  for (struct signalfd_siginfo caught; read(fd, &caught, sizeof caught) == sizeof caught;) {
+    report(SIGNAL, 0, caught.ssi_signo, NULL, 0);
+    sigset_t pending;
+    if (caught.ssi_signo == SIGTSTP && sigpending(&pending) == 0 && !sigismember(&pending, SIGCONT)) raise(SIGSTOP);
+    if (deadline == 0 || caught.ssi_signo == SIGCONT) deadline = now_ms() + PATIENCE_MS;
+  }
+}
+
+// False if the Node client is to take over.
+static bool obey(void) {
+  struct header header;
+  if (!receive_header(&header)) lose("has ended");
+  deadline = 0;
+  if (header.type == WRITE && !start_write(&header)) lose("has ended");
+  if (header.type == ASK && header.length > 0 && !start_question(&header)) lose("has ended");
+  if (header.type == READ) want_input(header.number != 0);
+  if ((header.type == ASK && header.length == 0) || header.type == EXIT || header.type == DIE) end_question();
+  if (header.type == EXIT) _exit((int)header.number);
+  if (header.type == DIE) die_by((int)header.number);
+  return header.type != HAND_OVER;
+}
+
+// Waits for one round of events. False if the Node client is to take over.
+static bool take_events(int signals) {
+  const int64_t left = deadline - now_ms();
+  int timeout = deadline == 0 ? -1 : left > 0 ? (int)left : 0;
+  struct pollfd watched[] = {
+      {.fd = signals, .events = POLLIN},
+      {.fd = keeper, .events = POLLIN},
+      {.fd = answer_to_poll(), .events = POLLIN},
+      {.fd = input_to_poll(&timeout), .events = POLLIN},
+  };
+  const int ready = poll(watched, sizeof watched / sizeof *watched, timeout);
+  if (ready < 0 && errno != EINTR) lose("cannot be heard");
+  // Signals come first: a Ctrl-C must not arrive after the end of input that it has caused.
+  if (watched[0].revents) pass_signals(signals);
+  else if (watched[1].revents) return obey();
+  else if (deadline != 0 && now_ms() >= deadline) lose("does not answer");
+  else if (watched[2].revents) pass_answer();
+  else if (watched[3].revents) pass_input();
+  return true;
+}
+
+void relay(void) {
+  sigset_t before;
+  const int signals = catch_signals(&before);
+  // If GO was not sent, the keeper has not started the command.
+  if (signals >= 0 && report(GO, 0, 0, NULL, 0))
+    while (take_events(signals)) continue;
+  sigaddset(&before, SIGPIPE);
+  sigaddset(&before, SIGXFSZ);
+  sigprocmask(SIG_SETMASK, &before, NULL);
+}

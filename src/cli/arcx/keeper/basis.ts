@@ -1,0 +1,55 @@
+import type { Dialed, Dialer } from '../../../client/dialer.js';
+import { filesOf } from '../../../client/known-hosts.js';
+import { chosenMechanism, type ClientOptions } from '../../../client/options.js';
+import { systemBundles } from '../../../client/trust.js';
+import { MECHANISMS } from '../../../protocol/names.js';
+import { isKerberos } from '../../../sasl/mechanism.js';
+import { isSameCacheForAll } from './context.js';
+import { areUnchanged, stampsOf } from './stamps.js';
+
+/** Tells whether all that a login rests on, beyond its options, is still as it was. */
+export type Basis = () => boolean;
+
+/** Whether a ticket would have been chosen, had there been one. */
+function heedsTicket(options: ClientOptions, { mechanism, offered = [] }: Dialed): boolean {
+  const asked = chosenMechanism(options);
+  return (
+    mechanism !== 'EXTERNAL' &&
+    MECHANISMS.some((each) => offered.includes(each) && isKerberos(each) && (asked ?? each) === each)
+  );
+}
+
+async function ticketBasis(principal: string | undefined): Promise<Basis | string> {
+  let library, cache;
+  try {
+    library = await import('../../../system/ticket-cache.js');
+    cache = library.defaultCacheName();
+  } catch {
+    // Without Kerberos, no ticket can come.
+    return () => principal === undefined;
+  }
+  if (!isSameCacheForAll(cache)) return `another process could not follow your ticket cache ${cache}`;
+  const { defaultTicket } = library;
+  const first = defaultTicket();
+  if (principal !== undefined && first?.principal !== principal) return () => false;
+  return () => {
+    const ticket = defaultTicket();
+    return ticket?.principal === first?.principal && Math.abs((ticket?.ends ?? 0) - (first?.ends ?? 0)) <= 1;
+  };
+}
+
+/** To be called just after the login. Gives a reason instead, if another process may not use that login at all. */
+export async function basisOf(options: ClientOptions, dialer: Dialer, dialed: Dialed): Promise<Basis | string> {
+  const { KRB5_CONFIG: kerberos = '/etc/krb5.conf', NODE_EXTRA_CA_CERTS: extra = '' } = process.env;
+  const hasTicket = heedsTicket(options, dialed);
+  const stamps = stampsOf(
+    [
+      ...filesOf(dialer.endpoint),
+      ...((options.ca ?? options.pin) === undefined && !dialer.hasSavedKey ? [...systemBundles(), extra] : []),
+      ...(hasTicket ? kerberos.split(':') : []),
+    ].filter((path) => path !== ''),
+  );
+  const wasCurrent = dialer.isSavedAsBefore();
+  const ticket = hasTicket ? await ticketBasis(dialed.principal) : (): boolean => true;
+  return typeof ticket === 'string' ? ticket : (): boolean => wasCurrent && areUnchanged(stamps) && ticket();
+}

@@ -1,0 +1,69 @@
+// What a keeper inherits from its first caller, and so must have in common with each later one. There is one keeper
+// for each context. native/launcher/context.c makes the same text and the same name.
+import { readlinkSync, statSync } from 'node:fs';
+import VARIABLES from './variables.json';
+
+declare const BUILD_ID: string;
+
+const NAMESPACES = ['mnt', 'net', 'user'];
+/** Those of the variables that name files. */
+const PATHS = [
+  'HOME',
+  'SSL_CERT_FILE',
+  'NODE_EXTRA_CA_CERTS',
+  'OPENSSL_CONF',
+  'KRB5_CONFIG',
+  'KRB5_CLIENT_KTNAME',
+  'HOSTALIASES',
+];
+const FNV = { basis: 0xcbf29ce484222325n, prime: 0x100000001b3n };
+
+function namespace(name: string): string {
+  try {
+    return readlinkSync(`/proc/self/ns/${name}`);
+  } catch {
+    return '';
+  }
+}
+
+/** The whole environment of a keeper. It holds no secret. */
+export function contextVariables(): Record<string, string | undefined> {
+  return Object.fromEntries(VARIABLES.map((name) => [name, process.env[name]]));
+}
+
+export function ownContext(): string {
+  const { dev, ino } = statSync('/', { bigint: true });
+  const groups = [...new Set(process.getgroups?.())].sort((a, b) => a - b);
+  const variables = VARIABLES.map((name) => (name in process.env ? `${name}=${process.env[name] ?? ''}` : name));
+  const ids = [process.geteuid?.(), process.getegid?.(), ...groups];
+  return [BUILD_ID, ...ids, `${dev}:${ino}`, ...NAMESPACES.map(namespace), ...variables].join('\0');
+}
+
+/** FNV-1a. It only finds the keeper, which then compares the whole context. */
+export function socketName(context: string): string {
+  const hash = Buffer.from(context).reduce(
+    (sum, byte) => BigInt.asUintN(64, (sum ^ BigInt(byte)) * FNV.prime),
+    FNV.basis,
+  );
+  return hash.toString(16).padStart(16, '0');
+}
+
+/** Whether a path names the same file in every process of a context. */
+export function isSamePathForAll(path: string): boolean {
+  return path.startsWith('/') && !/^\/(?:dev\/(?:fd\/|std)|proc\/(?:self|thread-self)\/)/.test(path);
+}
+
+/** Whether each process of a user finds the same tickets under this name. A session's keyring is its own. */
+export function isSameCacheForAll(name: string): boolean {
+  return /^(?:KCM:|KEYRING:(?:persistent|user):)/.test(name) || isSamePathForAll(name.replace(/^(?:FILE:|DIR::?)/, ''));
+}
+
+/** A variable that would mean something else to a keeper than to this process. */
+export function unshareableVariable(): string | undefined {
+  const { KRB5CCNAME: cache = '' } = process.env;
+  if (cache !== '' && !isSameCacheForAll(cache)) return 'KRB5CCNAME';
+  return PATHS.find((name) => {
+    const value = process.env[name]?.replace(/^FILE:/, '') ?? '';
+    return (name === 'KRB5_CONFIG' ? value.split(':') : [value]).some((path) => path !== '' && !isSamePathForAll(path));
+  });
+}

@@ -1,0 +1,40 @@
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { serverNames } from '../../../client/known-hosts.js';
+import { ArcError } from '../../../errors.js';
+import type { Endpoint } from '../../../text/address.js';
+import { reach } from './reach.js';
+import { allSocketFolders } from './socket-folder.js';
+
+function count(connections: number): string {
+  return `${connections} kept connection${connections === 1 ? '' : 's'}`;
+}
+
+/** Has each keeper of this user close its connections to these servers, or all. Says what came of it, if anything. */
+export async function disconnect(targets: readonly Endpoint[] | undefined): Promise<string | undefined> {
+  const servers = targets?.flatMap(serverNames);
+  const paths = allSocketFolders().flatMap((folder) =>
+    readdirSync(folder).flatMap((name) => (/^[\da-f]{16}$/.test(name) ? join(folder, name) : [])),
+  );
+  const total = { closed: 0, busy: 0 };
+  const silent: string[] = [];
+  const tell = async (path: string): Promise<void> => {
+    const link = await reach(path, { type: 'disconnect', servers });
+    if (link === 'silent') silent.push(path);
+    if (typeof link === 'string') return;
+    // A keeper that has nothing left closes this link last of all.
+    for (let reply; (reply = await link.next()) !== undefined;) {
+      if (reply.type !== 'disconnected') continue;
+      total.closed += reply.closed;
+      total.busy += reply.busy;
+    }
+  };
+  await Promise.all(paths.map(tell));
+  if (silent.length > 0)
+    throw new ArcError('IO', `the keeper on ${silent.join(', ')} does not answer; end the process arcx-keeper`);
+  const parts = [
+    total.closed > 0 && `closed ${count(total.closed)}`,
+    total.busy > 0 && `${count(total.busy)} will close when the running commands have ended`,
+  ];
+  return parts.filter(Boolean).join('; ') || undefined;
+}

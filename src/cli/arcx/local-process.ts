@@ -1,0 +1,43 @@
+import { printOn, writeAllNow } from '../program.js';
+import { askTerminal } from '../terminal.js';
+import { ownDescriptor, type Stdio } from './descriptor.js';
+import { type InputEvents, type InputSource, inputSource } from './input-source.js';
+import { writeAll } from './own-output.js';
+import { onSignals, PASSED_ON, type PassedOn } from './signals.js';
+
+/** The process that the caller has started: this one, or a launcher for which this one works. */
+export interface LocalProcess {
+  readonly stdio: Stdio;
+  openInput(events: InputEvents): InputSource;
+  /** `chunk` must stay as it is until this settles. It rejects with the system's error. */
+  write(fd: 1 | 2, chunk: Buffer): Promise<void>;
+  /** The same at once, for a descriptor that never waits for a reader. */
+  readonly writeNow?: (fd: 1 | 2, chunk: Buffer) => void;
+  /** Writes arcx's own text to stderr. A failure is no reason to fail the call. */
+  print(text: string): void;
+  /** The width of stderr, which must be a terminal. */
+  columns(): number;
+  /** Gives the function that ends it. */
+  onSignals(listener: (signal: PassedOn) => void): () => void;
+  /** Stops it after a SIGTSTP. */
+  stop(): void;
+  ask(question: string, options: { hidden: boolean; signal: AbortSignal }): Promise<string>;
+}
+
+let own: LocalProcess | undefined;
+
+export function ownProcess(): LocalProcess {
+  if (own) return own;
+  const stdio = [ownDescriptor(0), ownDescriptor(1), ownDescriptor(2)] as const;
+  return (own = {
+    stdio,
+    openInput: (events) => inputSource(stdio[0], events),
+    write: writeAll,
+    writeNow: writeAllNow,
+    print: (text) => printOn(2, text),
+    columns: () => process.stderr.columns,
+    onSignals: (listener) => onSignals(PASSED_ON, listener),
+    stop: () => void process.kill(process.pid, 'SIGSTOP'),
+    ask: askTerminal,
+  });
+}

@@ -7,8 +7,6 @@ const WINDOW = 2 * 1024 * 1024;
 
 /** A command's stdout or stderr. It grants credit only for what its reader has taken. */
 export class RemoteOutput extends Readable {
-  /** While the reader waits, this gets the data in its place, uncopied, and must be done with it when it returns. */
-  bypass: ((bytes: Buffer) => void) | undefined;
   private readonly window = new ReceiveWindow(WINDOW);
   private readonly backlog = new CopyBuffer();
   private wanted = false;
@@ -25,13 +23,8 @@ export class RemoteOutput extends Readable {
   deliver(data: Buffer): void {
     this.window.arrived(data.length);
     if (this.destroyed || this.ending) return;
-    if (this.bypass && this.wanted) {
-      this.bypass(data);
-      this.consumed(data.length);
-    } else {
-      this.backlog.push(data);
-      this.pump();
-    }
+    this.backlog.push(data);
+    this.pump();
   }
 
   /** Lets it reuse the memory of the chunk that was read last. */

@@ -9,24 +9,13 @@ import type { Progress } from './progress.js';
  * and nothing is said. Any other failure to write rejects. A failure of `output` itself is the job's to report.
  */
 export function copyOutput(output: RemoteOutput, local: LocalProcess, fd: 1 | 2, progress?: Progress): Promise<void> {
-  const { kind } = local.stdio[fd];
-  const onScreen = kind === 'terminal';
-  const writeNow = kind === 'file' || kind === 'null' ? local.writeNow : undefined;
+  const onScreen = local.stdio[fd].kind === 'terminal';
   return new Promise((resolve, reject) => {
     let writing: Promise<unknown> = Promise.resolve();
     const failed = (error: unknown): void => {
       if (['EPIPE', 'ECONNRESET'].includes(codeOf(error) ?? '')) return void output.destroy();
       const message = `cannot write to ${fd === 1 ? 'stdout' : 'stderr'}: ${causeOf(error)}; the command's output is incomplete`;
-      output.bypass = (): void => undefined;
       reject(new ArcError('IO', message));
-    };
-    const store = (chunk: Buffer): void => {
-      try {
-        writeNow?.(fd, chunk);
-        if (progress) progress.received += chunk.length;
-      } catch (error) {
-        failed(error);
-      }
     };
     const pass = async (chunk: Buffer): Promise<void> => {
       output.pause();
@@ -37,10 +26,7 @@ export function copyOutput(output: RemoteOutput, local: LocalProcess, fd: 1 | 2,
       output.recycle(chunk);
       output.resume();
     };
-    output.on('data', (chunk: Buffer) => {
-      if (writeNow) (output.bypass ??= store)(chunk);
-      else writing = pass(chunk).catch(failed);
-    });
+    output.on('data', (chunk: Buffer) => (writing = pass(chunk).catch(failed)));
     // A job can have ended before anyone reads it, but its streams wait for their reader.
     output.once('close', () => void writing.then(() => resolve()));
   });

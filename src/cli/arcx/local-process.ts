@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { printOn, writeAllNow } from '../program.js';
 import { askTerminal } from '../terminal.js';
 import { ownDescriptor, type Stdio } from './descriptor.js';
@@ -11,8 +12,6 @@ export interface LocalProcess {
   openInput(events: InputEvents): InputSource;
   /** `chunk` must stay as it is until this settles. It rejects with the system's error. */
   write(fd: 1 | 2, chunk: Buffer): Promise<void>;
-  /** The same at once, for a descriptor that never waits for a reader. */
-  readonly writeNow?: (fd: 1 | 2, chunk: Buffer) => void;
   /** Writes arcx's own text to stderr. A failure is no reason to fail the call. */
   print(text: string): void;
   /** The width of stderr, which must be a terminal. */
@@ -24,6 +23,12 @@ export interface LocalProcess {
   ask(question: string, options: { hidden: boolean; signal: AbortSignal }): Promise<string>;
 }
 
+/** Where a write never waits for a reader, it needs no thread. All that this turn of the event loop still brings is the next. */
+async function store(fd: number, chunk: Buffer): Promise<void> {
+  writeAllNow(fd, chunk);
+  await nextTurn();
+}
+
 let own: LocalProcess | undefined;
 
 export function ownProcess(): LocalProcess {
@@ -32,8 +37,7 @@ export function ownProcess(): LocalProcess {
   return (own = {
     stdio,
     openInput: (events) => inputSource(stdio[0], events),
-    write: writeAll,
-    writeNow: writeAllNow,
+    write: (fd, chunk) => (['file', 'null'].includes(stdio[fd].kind) ? store : writeAll)(fd, chunk),
     print: (text) => printOn(2, text),
     columns: () => process.stderr.columns,
     onSignals: (listener) => onSignals(PASSED_ON, listener),

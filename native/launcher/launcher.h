@@ -8,8 +8,8 @@
 #include <stdint.h>
 #include <sys/types.h>
 
-enum report { CALL = 16, INPUT = 19, GO = 64, INPUT_ENDED, WRITTEN, SIGNAL, ANSWER };
-enum order { HAND_OVER = 80, READY, READ, WRITE, ASK, EXIT, DIE, NOTED };
+enum report { CALL = 16, INPUT = 19, GO = 64, INPUT_ENDED, WRITTEN, SIGNAL, ANSWER, LEND };
+enum order { HAND_OVER = 80, READY, READ, WRITE, ASK, EXIT, DIE, NOTED, TAKE_BACK };
 enum { TERMINAL_HUNG_UP = 0xffff, LARGEST_WRITE = 1024 * 1024, OWN_FAILURE = 255 };
 enum list { CONTEXT = '0', FACTS, VARIABLES, ARGUMENTS };
 
@@ -49,6 +49,7 @@ bool receive(void *payload, size_t length);
 
 // input.c
 void want_input(bool wanted);
+void take_input_back(void);
 // Gives the descriptor to poll for input, or -1. It may shorten `timeout`.
 int input_to_poll(int *timeout);
 void pass_input(void);

@@ -66,6 +66,7 @@ static bool obey(void) {
   if (header.type == WRITE && !start_write(&header)) lose("has ended");
   if (header.type == ASK && header.length > 0 && !start_question(&header)) lose("has ended");
   if (header.type == READ) want_input(header.number != 0);
+  if (header.type == TAKE_BACK) take_input_back();
   if ((header.type == ASK && header.length == 0) || header.type == EXIT || header.type == DIE) end_question();
   if (header.type == EXIT) _exit((int)header.number);
   if (header.type == DIE) die_by((int)header.number);

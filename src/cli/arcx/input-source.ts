@@ -46,7 +46,7 @@ class Pool {
   }
 }
 
-function pipeSource(events: InputEvents): InputSource {
+export function pipeSource(events: InputEvents, open = openStdinPipe): InputSource {
   const pool = new Pool(PIECE.pipe, events);
   let buffer: Buffer;
   let pipe: { socket: Socket; blocks: boolean } | undefined;
@@ -63,7 +63,7 @@ function pipeSource(events: InputEvents): InputSource {
     resume(): void {
       wanted = true;
       if (pipe === undefined) {
-        pipe = openStdinPipe(onread);
+        pipe = open(onread);
         pipe.socket.on('end', () => events.end()).on('error', (error) => events.error(error));
       }
       // Not within the present read, whose loop would go on.

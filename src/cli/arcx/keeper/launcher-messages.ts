@@ -17,6 +17,8 @@ export const Report = {
   signal: 67,
   /** What the process of `ask` has printed. */
   answer: 68,
+  /** It reads its stdin no more until `takeBack`, so that the keeper can. The number is its process id. */
+  lend: 69,
 } as const;
 
 export const Order = {
@@ -32,6 +34,7 @@ export const Order = {
   die: 86,
   /** A signal has been heard. */
   noted: 87,
+  takeBack: 88,
 } as const;
 
 export const TERMINAL_HUNG_UP = 0xffff;

@@ -9,6 +9,7 @@ import { type InputEvents, type InputSource, TERMINAL_GONE } from '../input-sour
 import type { LocalProcess } from '../local-process.js';
 import { PASSED_ON, type PassedOn } from '../signals.js';
 import { LARGEST_WRITE, type LauncherCall, Order, Report, TERMINAL_HUNG_UP } from './launcher-messages.js';
+import { type LentPipe, openLentPipe } from './lent-pipe.js';
 
 /** An error shaped like Node's own. */
 function systemError(errno: number): Error {
@@ -21,13 +22,14 @@ export function sendOrder(socket: Socket, order: number, number = 0, stream = 0,
   if (payload) sendFrame(socket, payload);
 }
 
-/** A launcher, which reads, writes and reports its signals for the keeper. The keeper holds none of its descriptors. */
+/** A launcher, which reads, writes and reports its signals for the keeper. */
 export class Launcher implements LocalProcess {
   readonly stdio: Stdio;
   /** It has passed on a signal. */
   signalled = false;
   private input: InputEvents | undefined;
   private reading = false;
+  private pipe: LentPipe | undefined;
   private listener: ((signal: PassedOn) => void) | undefined;
   /** For stdout and stderr: the last write in the queue, and how the one under way ends. */
   private readonly queues: Promise<unknown>[] = [];
@@ -42,6 +44,7 @@ export class Launcher implements LocalProcess {
     socket.once('close', () => {
       for (const settle of this.writing) settle?.(constants.errno.ECANCELED);
       this.answered?.(undefined);
+      this.giveBack();
     });
   }
 
@@ -53,6 +56,9 @@ export class Launcher implements LocalProcess {
       case Report.inputEnded:
         if (number === 0) this.input?.end();
         else this.input?.error(number === TERMINAL_HUNG_UP ? TERMINAL_GONE : systemError(number));
+        return;
+      case Report.lend:
+        this.borrow(number);
         return;
       case Report.written:
         this.writing[stream]?.(number);
@@ -68,8 +74,10 @@ export class Launcher implements LocalProcess {
   openInput(events: InputEvents): InputSource {
     this.input = events;
     const read = (wanted: boolean): void => {
-      if (wanted !== this.reading) sendOrder(this.socket, Order.read, Number(wanted));
+      if (wanted === this.reading) return;
       this.reading = wanted;
+      if (this.pipe) this.pipe[wanted ? 'resume' : 'pause']();
+      else sendOrder(this.socket, Order.read, Number(wanted));
     };
     return { resume: () => read(true), pause: () => read(false) };
   }
@@ -119,6 +127,21 @@ export class Launcher implements LocalProcess {
     if (!stuck) await this.queues[2];
     if (typeof how === 'number') sendOrder(this.socket, Order.exit, how);
     else sendOrder(this.socket, Order.die, constants.signals[how]);
+  }
+
+  /** The end of the pipe counts only when the launcher has seen it too: both may have been killed together. */
+  private borrow(pid: number): void {
+    const giveBack = (): void => this.giveBack();
+    this.pipe = this.input && openLentPipe(pid, this.stdio[0], { ...this.input, end: giveBack, error: giveBack });
+    if (this.pipe === undefined) giveBack();
+    else if (this.reading) this.pipe.resume();
+  }
+
+  private giveBack(): void {
+    this.pipe?.close();
+    this.pipe = undefined;
+    sendOrder(this.socket, Order.read, Number(this.reading));
+    sendOrder(this.socket, Order.takeBack);
   }
 
   private heard(signal: PassedOn | undefined): void {

@@ -1,5 +1,5 @@
 // Where the keepers' sockets are. native/launcher/context.c chooses and checks the folder in the same way.
-import { lstatSync, mkdirSync, type Stats } from 'node:fs';
+import { lstatSync, mkdirSync, readdirSync, type Stats } from 'node:fs';
 import { ownUid } from '../../../system/identity.js';
 import { codeOf } from '../../../text/failure.js';
 
@@ -34,7 +34,8 @@ export function socketFolder(): string {
 }
 
 export function mayHaveKeeper(): boolean {
-  return isPrivate(socketFolder());
+  const folder = socketFolder();
+  return isPrivate(folder) && readdirSync(folder).length > 0;
 }
 
 /** Also those that the same user has with and without a login session, as in a shell and under cron. */

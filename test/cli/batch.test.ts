@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from 'vitest';
-import { failure } from '../support/processes.js';
+import { failure, KEPT } from '../support/processes.js';
 import { jsonLines, shellRule, startDaemon } from '../support/site.js';
 
 let daemon;
@@ -24,7 +24,7 @@ test('each line runs in turn over one connection, and a bad one stops no other',
       /^arcx: line 4: no such command.*\narcx: line 5: .*never closed\n2\narcx: line 6: exit status 3\n$/,
     ),
   });
-  expect(daemon.audit('login')).toHaveLength(logins + 1);
+  expect(daemon.audit('login')).toHaveLength(logins + (KEPT ? 0 : 1));
   expect(await batch(Buffer.from('sh \xff', 'latin1'))).toEqual(failure(/line 1: this line is not UTF-8/));
 });
 

@@ -78,7 +78,7 @@ needs('tmux')('the history is private, comes back, and never holds a masked valu
   const prompt = await openPrompt();
   await prompt.ask('service restart web', /restarted web/);
   await prompt.ask('unlock hunter2', /unlocked/);
-  await prompt.ask('unlok hunter2', /no such command.*/);
+  await prompt.ask('unlok hunter2', /no such command.*\n.*did you mean "unlock"\?/);
   await prompt.ask('unlock hunter2 extra', /usage: unlock key/);
   prompt.enter('\\q');
   await prompt.until(/status 0/);

@@ -33,7 +33,7 @@ async function sh(code, cwd, extra = {}) {
 /** The README's set-up, with the programs in `prefix`. */
 async function setUpAndCall(prefix) {
   const home = tempFolder();
-  const env = { PATH: BASE_ENV.PATH.replace(ROOT, prefix), XDG_CONFIG_HOME: home };
+  const env = { PATH: BASE_ENV.PATH.replaceAll(ROOT, prefix), XDG_CONFIG_HOME: home };
   await sh(
     'arcxd init etc --listen 127.0.0.1:0; echo secret | arcxd user add -c etc/arcxd.conf alice --password-stdin',
     home,

@@ -1,17 +1,37 @@
 import { execFileSync, spawn } from 'node:child_process';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
 import { later, tempFolder } from './cleanup.js';
 
 export const ROOT = join(import.meta.dirname, '../..');
-export const ARCX = join(ROOT, 'bin/arcx');
+/** Whether each call is to use a kept connection. vitest.config.mjs runs the client's tests in each mode. */
+export const KEPT = process.env.TEST_MODE !== 'direct';
+const PROGRAMS = process.env.TEST_MODE === 'kept without the launcher' ? withoutLauncher() : join(ROOT, 'bin');
+export const ARCX = join(PROGRAMS, 'arcx');
 export const ARCXD = join(ROOT, 'bin/arcxd');
 export const BASE_ENV = {
-  PATH: `${ROOT}/bin:${dirname(process.execPath)}:/usr/bin:/bin`,
+  PATH: `${PROGRAMS}:${ROOT}/bin:${dirname(process.execPath)}:/usr/bin:/bin`,
   LANG: 'C.UTF-8',
   XDG_CONFIG_HOME: '/dev/null/nowhere',
+  ...(KEPT && { ARCX_PERSIST: '5m', XDG_RUNTIME_DIR: tempFolder() }),
 };
+
+/** A folder with `arcx` as it is installed where there is no launcher. */
+export function withoutLauncher() {
+  const folder = tempFolder();
+  symlinkSync(join(ROOT, 'bin/arcx'), join(folder, 'arcx'));
+  return folder;
+}
+
+/** For each running daemon, by its CA's file, the name under which tests call it. */
+export const hostsByCa = new Map();
+
+/** Where calls are to be kept, makes the first with this environment, so that the next needs no Node. */
+export async function warmUp(env) {
+  const host = hostsByCa.get(env.ARCX_CA);
+  if (KEPT && host) await run([ARCX, '-n', host], { env });
+}
 
 /** Starts a program in a session of its own, so without a terminal. Its stdin stays open unless `input` is given. */
 export function start(argv, { env = {}, input = undefined, cwd = undefined } = {}) {

@@ -2,12 +2,13 @@ import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { later, tempFolder } from './cleanup.js';
-import { BASE_ENV } from './processes.js';
+import { BASE_ENV, warmUp } from './processes.js';
 
 /** An interactive bash on a real terminal, in a tmux server of its own. */
 export async function openTerminal(env = {}) {
   const home = tempFolder();
   const options = { env: { ...BASE_ENV, HOME: home, XDG_CONFIG_HOME: home, ...env }, encoding: 'utf8' };
+  await warmUp(options.env);
   const tmux = (...args) =>
     execFileSync('tmux', ['-u', '-f', '/dev/null', '-S', join(home, 'socket'), ...args], options);
   tmux(

@@ -80,16 +80,20 @@ export function fakeServer(site, script) {
   return listen(createServer(options, (socket) => script(peerOn(socket))));
 }
 
-/** A TCP relay whose `cut` drops all further bytes without closing anything, as a dead link does. */
+/** A TCP relay whose `cut` drops all further bytes without closing anything, as a dead link does. `cutPresent` spares new connections. */
 export async function cuttableLink(port) {
   let cut = false;
   let bytes = 0;
+  const dead = new Set();
+  const all = [];
   const server = createTcpServer({ allowHalfOpen: true }, (near) => {
     const far = connectTcp({ port, host: '127.0.0.1', allowHalfOpen: true }).on('error', () => undefined);
     later(() => far.destroy());
     for (const socket of [near, far]) socket.on('data', (chunk) => (bytes += chunk.length));
-    near.on('data', (chunk) => cut || far.write(chunk));
-    far.on('data', (chunk) => cut || near.write(chunk));
+    all.push(near);
+    near.on('data', (chunk) => cut || dead.has(near) || far.write(chunk));
+    far.on('data', (chunk) => cut || dead.has(near) || near.write(chunk));
   });
-  return { port: await listen(server), cut: () => (cut = true), bytes: () => bytes };
+  const cutPresent = () => all.forEach((near) => dead.add(near));
+  return { port: await listen(server), cut: () => (cut = true), cutPresent, bytes: () => bytes };
 }

@@ -1,0 +1,186 @@
+import { execFileSync } from 'node:child_process';
+import { chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { BUILD_ID, installWith } from '../support/executors.js';
+import { KDC_PROGRAMS, REALM, startKdc } from '../support/kdc.js';
+import { keeping, LAUNCHER, loginsFromNow, NO_NODE } from '../support/keeper.js';
+import { needs, programPath } from '../support/needs.js';
+import { failure, withoutLauncher } from '../support/processes.js';
+import { makeSite, serve, shellRule, startDaemon } from '../support/site.js';
+import { openTerminal } from '../support/terminal.js';
+
+const OTHER_PIN = `sha256/${Buffer.alloc(32).toString('base64')}`;
+const who = ({ stdout, stderr }) => stdout.split(' ')[0] + stderr;
+let daemon;
+beforeAll(async () => void (daemon = await startDaemon(`[act_as]\nbob = alice\n${shellRule()}`)));
+
+describe.each(['with the launcher', 'without it'])('%s', (way) => {
+  const person = (env) => keeping(env, way === 'without it' ? [join(withoutLauncher(), 'arcx')] : undefined);
+
+  test('a call that would log in otherwise, or not at all, does not get the kept connection', async () => {
+    const { arcx } = person(daemon.envOf());
+    const call = (flags, env = {}) => arcx([...flags, daemon.host, 'whoami'], env);
+    expect(who(await call([]))).toBe('alice');
+    expect(who(await call([], daemon.envOf('bob')))).toBe('bob');
+    expect(await call(['-U', 'bob'])).toEqual(failure(/wrong user name or password/));
+    expect(await call([], { ARCX_PASSWORD: 'wrong' })).toEqual(failure(/wrong user name or password/));
+    expect(await call([], { ARCX_PASSWORD: '' })).toEqual(failure(/no password is at hand/));
+    expect(await call([], { ARCX_CA: '' })).toEqual(failure(/is not trusted/));
+    expect(await call(['--pin', OTHER_PIN])).toEqual(failure(/does not match the pin/));
+    expect(await call(['-A', 'carol'])).toEqual(failure(/act as/));
+    expect(await call(['-s', 'EXTERNAL'])).toEqual(failure(/certificate/));
+    const logins = loginsFromNow(daemon);
+    expect([who(await call([])), who(await call([], daemon.envOf('bob'))), logins()]).toEqual(['alice', 'bob', 0]);
+  });
+
+  test('a change of the config, the password file, the CA or the saved login is noticed', async () => {
+    const { arcx, home } = person();
+    const write = (name, text) => writeFileSync(join(home, name), text, { mode: 0o600 });
+    const entry = (user) =>
+      `[host box]\naddress = ${daemon.host}\nuser = ${user}\nca = ../ca\npassword_file = ../${user}\n`;
+    mkdirSync(join(home, 'arcx'), { mode: 0o700 });
+    for (const user of ['alice', 'bob']) write(user, `${user}-secret\n`);
+    write('ca', daemon.read('ca.pem'));
+    // Twice, so that the second is the launcher's own.
+    const twice = async (host = 'box') => [who(await arcx([host, 'whoami'])), who(await arcx([host, 'whoami']))];
+    for (const user of ['alice', 'bob']) {
+      write('arcx/arcx.conf', entry(user));
+      expect(await twice()).toEqual([user, user]);
+    }
+    write('bob', 'bob-secreT\n');
+    expect(await arcx(['box', 'whoami'])).toEqual(failure(/wrong user name or password/));
+    write('bob', 'bob-secret\n');
+    expect(await twice()).toEqual(['bob', 'bob']);
+    write('ca', daemon.read('server.pem').replace(/(?<=END CERTIFICATE-----\n)[^]*/, ''));
+    expect(await arcx(['box', 'whoami'])).toEqual(failure(/is not trusted/));
+
+    for (const user of ['alice', 'bob']) {
+      await arcx(['--login', daemon.host], daemon.envOf(user));
+      expect(await twice(daemon.host)).toEqual([user, user]);
+    }
+    const file = join(home, `arcx/hosts/localhost_${daemon.port}.json`);
+    chmodSync(file, 0o644);
+    expect(await arcx([daemon.host, 'whoami'])).toEqual(failure(/other users have access/));
+    chmodSync(file, 0o600);
+    await twice(daemon.host);
+    writeFileSync(file, readFileSync(file, 'utf8').replace(/sha256\/[^"]+/, OTHER_PIN));
+    expect(await arcx([daemon.host, 'whoami'])).toEqual(failure(/has changed/));
+  });
+
+  test('a relative path, and a password from a pipe, are those of each call', async () => {
+    const { script } = person({ ...daemon.envOf(), H: daemon.host });
+    const { stdout } = await script(
+      `mkdir a b; echo alice-secret >a/pw; echo wrong >b/pw
+      for f in a a b; do (cd $f; arcx --password-file pw $H sh true; echo $?); done
+      for p in alice-secret alice-secret wrong; do arcx --password-file <(echo $p) $H sh true; echo $?; done`,
+      way === 'without it' ? { PATH: `${withoutLauncher()}:${process.env.PATH}` } : {},
+    );
+    expect(stdout.split('\n').join(' ')).toBe('0 0 255 0 0 255 ');
+  });
+
+  test('the server judges each command, and a login that has lapsed is made anew', async () => {
+    const own = await startDaemon(`${shellRule()}[command mine]\nrun = /bin/cat\nallow = alice`);
+    const { arcx } = person(own.envOf());
+    const call = () => arcx([own.host, 'mine'], {}, { input: 'kept input' });
+    expect([(await call()).stdout, (await call()).stdout]).toEqual(['kept input', 'kept input']);
+    // The same password with a new salt ends the old login.
+    await own.tool('user passwd', ['alice', '--password-stdin'], { input: 'alice-secret\n' });
+    expect(await call()).toEqual({ status: 0, stdout: 'kept input', stderr: '' });
+    await own.reload('[command mine]\nrun = /bin/cat\nallow = bob');
+    expect(await call()).toEqual(failure(/alice may not run "mine"/, 126));
+    expect(own.audit('login')).toHaveLength(2);
+    await own.tool('user lock', ['alice']);
+    expect(await call()).toEqual(failure(/login to .* failed/));
+  });
+
+  needs(...KDC_PROGRAMS)('kinit and kdestroy take effect at once', async () => {
+    const kdc = await startKdc();
+    const own = await serve(
+      makeSite(`[arcd]\nsasl_mechanisms = GS2-KRB5-PLUS\nkeytab = ${kdc.keytab}\nlocal_realms = ${REALM}`),
+      { env: kdc.env },
+    );
+    const tickets = kdc.kinit('alice');
+    const { arcx } = person(tickets);
+    const twice = async () => [who(await arcx([own.host, 'whoami'])), who(await arcx([own.host, 'whoami']))];
+    const tool = (name, ...args) => execFileSync(programPath(name), args, { env: tickets, input: 'secret\n' });
+    expect(await twice()).toEqual(['alice', 'alice']);
+    tool('kinit', 'bob');
+    expect(await twice()).toEqual(['bob', 'bob']);
+    tool('kinit', '-l', '1h', 'bob');
+    expect([await twice(), own.audit('login').length]).toEqual([['bob', 'bob'], 3]);
+    expect(who(await arcx([own.host, 'whoami'], kdc.kinit('alice')))).toBe('alice');
+    tool('kdestroy');
+    expect(await arcx([own.host, 'whoami'])).toEqual(failure(/kinit/));
+  });
+});
+
+test.each([
+  ['KRB5CCNAME', 'KEYRING:session:mine'],
+  ['KRB5CCNAME', 'tickets'],
+  ['SSL_CERT_FILE', 'ca.pem'],
+  ['KRB5_CONFIG', '/etc/krb5.conf:/dev/fd/7'],
+])('with %s=%s, nothing is kept, and arcx says why', async (name, value) => {
+  const { arcx, keepers } = keeping({ ...daemon.envOf(), [name]: value });
+  expect([who(await arcx([daemon.host, 'whoami'])), keepers()]).toEqual([
+    `alicearcx: warning: the connection is not kept: another process could not follow your ${name}\n`,
+    [],
+  ]);
+});
+
+needs(...KDC_PROGRAMS)("nor is it where krb5.conf puts the tickets into a session's keyring", async () => {
+  const kdc = await startKdc();
+  const config = readFileSync(kdc.env.KRB5_CONFIG, 'utf8');
+  writeFileSync(kdc.path('own.conf'), config.replace('\n', '\ndefault_ccache_name = KEYRING:session:mine\n'));
+  const own = await serve(makeSite(`[arcd]\nsasl_mechanisms = GS2-KRB5-PLUS, SCRAM-SHA-256\nkeytab = ${kdc.keytab}`), {
+    env: kdc.env,
+  });
+  const { arcx, keepers } = keeping({ ...own.envOf(), KRB5_CONFIG: kdc.path('own.conf') });
+  expect(who(await arcx([own.host, 'whoami']))).toMatch(/^alice.*not kept: .*KEYRING:session:mine\n$/);
+  await expect.poll(keepers).toEqual([]);
+});
+
+needs(
+  'root',
+  'setpriv',
+  'unshare',
+)('other groups, or another network, have a keeper of their own', async () => {
+  const { arcx, script, keepers } = keeping({ ...daemon.envOf(), H: daemon.host });
+  await arcx([daemon.host, 'whoami']);
+  const grouped = `/usr/bin/setpriv --groups 7,3,0 ${LAUNCHER} $H whoami`;
+  expect((await script(`${grouped}; PATH=/nonexistent ${grouped}`)).stdout).toMatch(/^alice .*\nalice /);
+  expect(keepers()).toHaveLength(2);
+  expect(await script('unshare -n arcx $H whoami')).toEqual(failure(/cannot connect/));
+});
+
+test('another build has a keeper of its own, and can close both', async () => {
+  const { top } = installWith('native');
+  const other = [...BUILD_ID].reverse().join('');
+  for (const name of ['arcx.js', 'keeper.js']) {
+    const path = join(top, 'dist', name);
+    writeFileSync(path, readFileSync(path, 'utf8').replaceAll(BUILD_ID, other));
+  }
+  const { arcx, script, keepers } = keeping(daemon.envOf());
+  await arcx([daemon.host, 'whoami']);
+  expect(who(await script(`rm ${top}/dist/*.cache; node ${top}/bin/arcx ${daemon.host} whoami`))).toBe('alice');
+  expect(keepers()).toHaveLength(2);
+  expect((await script(`node ${top}/bin/arcx --disconnect ${daemon.host}`)).stderr).toMatch(
+    /closed 2 kept connections/,
+  );
+});
+
+needs('tmux')('a typed password serves later calls, but not one that would have been anonymous', async () => {
+  const own = await startDaemon(
+    '[arcd]\nsasl_mechanisms = SCRAM-SHA-256, ANONYMOUS\n[command who]\nrun = /usr/bin/printenv ARC_USER\nallow = *, anonymous',
+  );
+  const { arcx, env } = keeping({ ARCX_CA: own.path('ca.pem'), USER: 'alice' });
+  const terminal = await openTerminal(env);
+  terminal.enter(
+    `for i in 1 2; do arcx ${own.host} who; done; PATH=/nonexistent ${LAUNCHER} ${own.host} who; echo over $?`,
+  );
+  await terminal.until(/Password for alice.*:$/);
+  terminal.enter('alice-secret');
+  await terminal.until(/:\nalice\nalice\nalice\nover 0/);
+  expect((await arcx([own.host, 'who'])).stdout).toBe('anonymous\n');
+  expect((await arcx([own.host, 'who'], NO_NODE)).stdout).toBe('anonymous\n');
+});

@@ -102,8 +102,15 @@ export function askTerminal(
   const unguard = beforeDeath(() => isatty(reading) && input.setRawMode(false));
   // This turns the echo off, so it comes before the question.
   const lines = readline().createInterface({ input, output, terminal: true, historySize: 0, prompt: question, signal });
-  if (hidden) writeSync(out, question);
-  else lines.prompt();
+  const show = (): void => {
+    if (hidden) writeSync(out, question);
+    else lines.prompt(true);
+  };
+  const resume = (): void => {
+    input.setRawMode(true);
+    show();
+  };
+  show();
 
   return new Promise((resolve, reject) => {
     let answer: string | undefined;
@@ -115,11 +122,16 @@ export function askTerminal(
       lines.close();
       interrupt();
     });
-    lines.on('SIGCONT', () => lines.resume());
+    // As the terminal would, it stops the whole job. Node would stop this process alone, and leave its script waiting.
+    lines.on('SIGTSTP', () => {
+      input.setRawMode(false);
+      process.off('SIGCONT', resume).once('SIGCONT', resume).kill(0, 'SIGTSTP');
+    });
     lines.once('close', () => {
       if (hidden || answer === undefined) writeSync(out, '\n');
       input.destroy();
       unguard();
+      process.off('SIGCONT', resume);
       if (answer === undefined) reject(new ArcError('ABORTED', 'the question got no answer'));
       else resolve(answer);
     });

@@ -249,7 +249,7 @@ needs('tmux')("--tty passes the terminal's modes on, but a recording keeps its e
     '-ixon',
     '-echoctl',
     ' icanon',
-    ' opost',
+    ' onlcr',
   ])
     expect(plain).toContain(mode);
   terminal.enter(`clear; stty -echo; arcx --tty ${daemon.host} recorded 'stty -a'; echo again`);

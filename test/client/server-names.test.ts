@@ -4,6 +4,7 @@ import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
 import { canonicalHost } from '../../src/client/server-name.js';
 import { tempFolder } from '../support/cleanup.js';
+import { freePort } from '../support/ports.js';
 import { ARCX, arcxd, failure, person, run } from '../support/processes.js';
 import { makeSite, serve, startDaemon } from '../support/site.js';
 
@@ -47,9 +48,9 @@ test('after an enrolment, all spellings and names of the server are one: for tru
   await arcxd(['init', fresh, '--host', '0:0::0001', '--host', 'localhost', '--host', '127.0.0.1']);
   for (const name of ['ca.pem', 'ca.key', 'server.pem', 'server.key'])
     site.write(name, readFileSync(join(fresh, name)));
-  site.edit('arcxd.conf', '127.0.0.1:0', '[::1]:0');
-  const own = await serve(site);
-  const port = /listening on .*:(\d+)"/.exec(own.logText())[1];
+  const port = await freePort();
+  site.edit('arcxd.conf', '127.0.0.1:0', `[::1]:${port}, 127.0.0.1:${port}`);
+  await serve(site);
   const { arcx, home } = person();
   await arcx(['--login', '--ca', site.path('ca.pem'), `bob@localhost:${port}`], { ARCX_PASSWORD: 'bob-secret' });
   const hosts = ['[0:0:0:0:0:0:0:1]', 'localhost'].flatMap((host) => ['--host', `${host}:${port}`]);

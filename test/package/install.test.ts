@@ -33,7 +33,7 @@ async function sh(code, cwd, extra = {}) {
 /** The README's set-up, with the programs in `prefix`. */
 async function setUpAndCall(prefix) {
   const home = tempFolder();
-  const env = { PATH: BASE_ENV.PATH.replaceAll(ROOT, prefix), XDG_CONFIG_HOME: home };
+  const env = { PATH: BASE_ENV.PATH.replaceAll(ROOT, prefix), XDG_CONFIG_HOME: home, XDG_RUNTIME_DIR: home };
   await sh(
     'arcxd init etc --listen 127.0.0.1:0; echo secret | arcxd user add -c etc/arcxd.conf alice --password-stdin',
     home,
@@ -47,7 +47,9 @@ async function setUpAndCall(prefix) {
   const daemon = start([join(prefix, 'bin/arcxd'), '-c', join(home, 'etc/arcxd.conf')], { env });
   const [, port] = await daemon.until(/listening on [\d.]+:(\d+)/, 'stderr');
   const output = await sh(
-    `ARCX_PASSWORD=secret arcx --login --ca etc/ca.pem alice@localhost:${port}; arcx localhost:${port} uptime; arcx localhost:${port} greet; arcxd status -c etc/arcxd.conf`,
+    `ARCX_PASSWORD=secret arcx --login --ca etc/ca.pem alice@localhost:${port}; arcx localhost:${port} uptime; arcx localhost:${port} greet; arcxd status -c etc/arcxd.conf
+    arcx --persist 1m localhost:${port} whoami; arcx -v localhost:${port} whoami 2>&1
+    PATH=/nonexistent ${prefix}/bin/arcx localhost:${port} test without Node || echo it needs Node`,
     home,
     env,
   );
@@ -72,7 +74,11 @@ describe('installed outside the checkout', () => {
     async () => {
       const [copy, prefix] = [freshCopy(), tempFolder()];
       await sh(`npm install -g --prefix ${prefix} "./$(CC=cc npm pack --silent)"; rm -rf node_modules dist`, copy);
-      expect(await setUpAndCall(prefix)).toMatch(RegExp(`load average.*\\nhello alice[^]*executor: +${EXECUTORS[0]}`));
+      const output = await setUpAndCall(prefix);
+      expect(output).toMatch(RegExp(`load average.*\\nhello alice[^]*executor: +${EXECUTORS[0]}[^]*was kept`));
+      expect(output).toMatch(EXECUTORS[0] === 'native' ? /without\|Node\n$/ : /it needs Node\n$/);
+      // What is packed runs on every system, also where npm runs no scripts.
+      expect(await sh('tar xOf arcx-*.tgz package/dist/arcx', copy)).toMatch(/^#!\/usr\/bin\/env node\n/);
 
       const project = join(prefix, 'lib/project');
       mkdirSync(project);
@@ -96,6 +102,8 @@ describe('installed outside the checkout', () => {
     const [copy, prefix] = [freshCopy(), tempFolder()];
     await sh('git init -q; git add .; git -c user.name=test -c user.email=test@example.org commit -qm test', copy);
     await sh(`npm install -g --prefix ${prefix} git+file://${copy}; rm -rf ${copy}`, prefix);
-    expect(await setUpAndCall(prefix)).toMatch(/load average.*\nhello alice[^]*executor: +node/);
+    expect(await setUpAndCall(prefix)).toMatch(
+      /load average.*\nhello alice[^]*executor: +node[^]*was kept[^]*it needs Node\n$/,
+    );
   });
 });

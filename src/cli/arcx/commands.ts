@@ -31,7 +31,8 @@ export function commandOf(argv: readonly string[], commands: readonly CommandInf
 /** The values that a pattern spells out, as `nginx|php-fpm` does. Its other branches, and a secret's, give none. */
 function valuesOf({ pattern = '', masked }: ParameterInfo): string[] {
   const inner = /^\^?(?:\((?:\?:)?([^()]*)\)|([^()]*?))\$?$/.exec(pattern)?.slice(1).join('') ?? '';
-  // A bar can also stand in a class or after a backslash.
+  // A bar can also stand in a class, in a quotation or after a backslash.
+  if (/\\Q|\[\^?\]|\[:/.test(inner)) return [];
   const branches = inner.match(/(?:\\.|\[(?:\\.|[^\\\]])*\]|[^\\|[])+/gs) ?? [];
   const literal = /^(?:[\p{L}\p{N}_@=:,./-]|\\[.+/-])+$/u;
   return masked ? [] : branches.filter((branch) => literal.test(branch)).map((branch) => branch.replaceAll('\\', ''));

@@ -26,7 +26,7 @@ export function copyOutput(output: RemoteOutput, local: LocalProcess, fd: 1 | 2,
       output.recycle(chunk);
       output.resume();
     };
-    output.on('data', (chunk: Buffer) => (writing = pass(chunk).catch(failed)));
+    output.on('data', (chunk: Buffer) => void (writing = pass(chunk).catch(failed)));
     // A job can have ended before anyone reads it, but its streams wait for their reader.
     output.once('close', () => void writing.then(() => resolve()));
   });

@@ -69,14 +69,14 @@ export function parseCall(payload: Buffer): LauncherCall | undefined {
   for (const text of texts) lists[Number(text.charAt(0))]?.push(text.slice(1));
   const [context, [stdin, stdout, stderr, attended, columns, folder = ''], variables, argv] = lists;
   // Of two variables with one name, the first counts.
-  const pairs = variables.reverse().map((text) => text.split(/=(.*)/s, 2) as [string, string?]);
+  const pairs = variables.reverse().map((text) => text.split(/=(.*)/s));
   return {
     context: context.join('\0'),
     stdio: [parseDescriptor(stdin), parseDescriptor(stdout), parseDescriptor(stderr)],
     attended: attended === '1',
     columns: Number(columns),
     folder,
-    env: Object.fromEntries(pairs),
+    env: Object.fromEntries(pairs.map(([name = '', value]) => [name, value])),
     argv,
   };
 }

@@ -116,7 +116,10 @@ export class Launcher implements LocalProcess {
         if (typeof answer === 'string') resolve(answer);
         else reject(new ArcError('ABORTED', 'the question got no answer'));
       };
-      if (!this.call.attended || signal.aborted) return this.answered(undefined);
+      if (!this.call.attended || signal.aborted) {
+        this.answered(undefined);
+        return;
+      }
       signal.addEventListener('abort', giveUp);
       sendOrder(this.socket, Order.ask, 0, 0, Buffer.from(`${JSON.stringify({ question, hidden })}\n`));
     });

@@ -53,7 +53,9 @@ export function proxy(socket: Socket, lease: Lease, remainder: Buffer): void {
     }
   };
 
-  lease.onNotice = (notice): void => void (socket.writableNeedDrain || reply(jsonFrame(Type.notice, 0, notice)));
+  lease.onNotice = (notice): void => {
+    if (!socket.writableNeedDrain) reply(jsonFrame(Type.notice, 0, notice));
+  };
   lease.onLoss = (): void => void socket.end(jsonFrame(Type.goodbye, 0, { message: session.loss }));
   socket.on('data', read).once('close', () => {
     for (const channel of channels.keys()) pass(channel, Type.cancel);

@@ -2,9 +2,10 @@
 // answer, as JSON on descriptor 3. When that closes, the question is no longer open.
 import { once } from 'node:events';
 import { Socket } from 'node:net';
+import { USER_SIGNALS } from '../../../protocol/signals.js';
 import { parseFields } from '../../../text/fields.js';
 import { askTerminal, keepSettingsOf } from '../../terminal.js';
-import { PASSED_ON } from '../signals.js';
+import { ENDING } from '../signals.js';
 
 const launcher = process.ppid;
 
@@ -21,12 +22,8 @@ async function ask(link: Socket): Promise<string | undefined> {
   return askTerminal(String(question), { hidden: hidden === true, signal: over.signal, interrupt });
 }
 
-// The launcher passes these on. Only the keys that the terminal did not turn into signals are for this process to send.
-for (const signal of PASSED_ON) process.on(signal, () => undefined);
-process.on('SIGTSTP', () => {
-  process.kill(launcher, 'SIGTSTP');
-  process.kill(process.pid, 'SIGSTOP');
-});
+// The launcher passes these on.
+for (const signal of [...ENDING, ...USER_SIGNALS]) process.on(signal, () => undefined);
 keepSettingsOf([0, 1, 2]);
 const link = new Socket({ fd: 3, allowHalfOpen: true });
 void ask(link)

@@ -69,8 +69,14 @@ class LauncherSession {
 
   private async consider(call: LauncherCall | undefined): Promise<void> {
     this.accepted = call?.context === this.context ? await accept(call, this.pool) : undefined;
-    if (call === undefined || this.accepted === undefined) return this.handOver();
-    if (this.socket.destroyed) return this.accepted.lease.release();
+    if (call === undefined || this.accepted === undefined) {
+      this.handOver();
+      return;
+    }
+    if (this.socket.destroyed) {
+      this.accepted.lease.release();
+      return;
+    }
     this.launcher = new Launcher(this.socket, call);
     sendOrder(this.socket, Order.ready);
   }
@@ -94,7 +100,10 @@ class LauncherSession {
   private async run(launcher: Launcher, { flags, argv, lease }: Accepted): Promise<void> {
     const { login } = lease.connection;
     const { session } = login;
-    if (!session.open) return this.handOver();
+    if (!session.open) {
+      this.handOver();
+      return;
+    }
     const say = (message: string): void => launcher.print(ownLines('arcx', message));
     lease.onNotice = ({ kind, message }): unknown => kind !== 'commands' && say(`${session.server} says: ${message}`);
     try {
@@ -104,7 +113,10 @@ class LauncherSession {
     } catch (error) {
       if (this.job?.reason === 'denied' && !(await loginHolds(login).catch(() => true))) {
         lease.connection.retire();
-        if (!launcher.signalled) return this.handOver();
+        if (!launcher.signalled) {
+          this.handOver();
+          return;
+        }
       }
       say(causeOf(await withSuggestion(error, argv, session)));
       await launcher.end(statusOf(error));

@@ -4,7 +4,7 @@ import { beforeAll, expect, test } from 'vitest';
 import { encodeFrame, Type } from '../../src/protocol/frames.js';
 import { jsonFrame } from '../../src/protocol/payloads.js';
 import { STDOUT } from '../../src/protocol/streams.js';
-import { ARCX, failure, memoryCap, person, run } from '../support/processes.js';
+import { ARCX, failure, memoryCap, person, run, start } from '../support/processes.js';
 import { library, makeSite } from '../support/site.js';
 import { b64, fakeServer } from '../support/wire.js';
 
@@ -161,4 +161,21 @@ test('a request that went out with the login is never reported as not run', asyn
     peer.socket.end();
   });
   expect(result).toEqual(failure(/may have run/));
+});
+
+test('a server without user-signals is sent no USR1, which it would take for a fault', async () => {
+  let server;
+  const port = await fakeServer(site, async (peer) => {
+    await untilStart(peer);
+    peer.socket.write(encodeFrame(Type.data, 1, STDOUT, Buffer.from('ready')));
+    server = peer;
+  });
+  const call = start([ARCX, '--ca', site.path('ca.pem'), `alice@localhost:${port}`, 'x'], {
+    env: { ARCX_PASSWORD: 'secret' },
+  });
+  await call.until(/ready/);
+  call.child.kill('SIGUSR1');
+  await call.until(/too old to pass on SIGUSR1/, 'stderr');
+  server.socket.write(jsonFrame(Type.exit, 1, { status: 3 }));
+  expect([(await call.done).status, server.frames().filter(({ type }) => type === Type.signal)]).toEqual([3, []]);
 });

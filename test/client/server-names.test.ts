@@ -3,9 +3,8 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
 import { canonicalHost } from '../../src/client/server-name.js';
-import { tempFolder } from '../support/cleanup.js';
 import { freePort } from '../support/ports.js';
-import { ARCX, arcxd, failure, person, run } from '../support/processes.js';
+import { ARCX, failure, person, run } from '../support/processes.js';
 import { makeSite, serve, startDaemon } from '../support/site.js';
 
 const OTHER_PIN = `sha256/${Buffer.alloc(32).toString('base64')}`;
@@ -44,19 +43,17 @@ test('each spelling of an IPv6 address gives one name, and other addresses give 
 
 test('after an enrolment, all spellings and names of the server are one: for trust, lists and --logout', async () => {
   const site = makeSite();
-  const fresh = join(tempFolder(), 'etc');
-  await arcxd(['init', fresh, '--host', '0:0::0001', '--host', 'localhost', '--host', '127.0.0.1']);
-  for (const name of ['ca.pem', 'ca.key', 'server.pem', 'server.key'])
-    site.write(name, readFileSync(join(fresh, name)));
   const port = await freePort();
-  site.edit('arcxd.conf', '127.0.0.1:0', `[::1]:${port}, 127.0.0.1:${port}`);
+  site.edit('arcxd.conf', /^host = .*\nport = .*/m, `host = [0:0:0:0:0:0:0:1], 127.0.0.1\nport = ${port}`);
   await serve(site);
   const { arcx, home } = person();
-  await arcx(['--login', '--ca', site.path('ca.pem'), `bob@localhost:${port}`], { ARCX_PASSWORD: 'bob-secret' });
-  const hosts = ['[0:0:0:0:0:0:0:1]', 'localhost'].flatMap((host) => ['--host', `${host}:${port}`]);
-  const invited = await site.tool('user invite', ['alice', ...hosts]);
-  expect(await arcx(invited.stdout.trim().split(' ').slice(1))).toMatchObject({ status: 0 });
-  const names = ['[::1]', '[0::1]', '[0000:0:0:0:0:0:0:0001]', 'LOCALHOST'].map((host) => `${host}:${port}`);
+  await arcx(['--login', '--ca', site.path('ca.pem'), `bob@127.0.0.1:${port}`], { ARCX_PASSWORD: 'bob-secret' });
+  const invited = await site.tool('user invite', ['alice']);
+  expect(await arcx(invited.stdout.trim().split(' ').slice(1))).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(/^arcx: enrolled/),
+  });
+  const names = ['[::1]', '[0::1]', '[0000:0:0:0:0:0:0:0001]', 'LOCALHOST', '127.1'].map((host) => `${host}:${port}`);
   for (const name of names) expect((await arcx([name, 'whoami'])).stdout).toMatch(/^alice /);
   expect((await arcx([`bob@${names[0]}`, 'whoami'])).stdout).toMatch(/^bob /);
   expect((await arcx([names.join(), 'whoami'])).stdout).toMatch(/^\[::1\]:\d+: alice .*\n$/);

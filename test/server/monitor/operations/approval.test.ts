@@ -41,6 +41,14 @@ const trail = (id, own = daemon) =>
     .filter(({ request }) => request?.startsWith(id))
     .map(({ event, action, user }) => `${action ?? event} ${user}`);
 
+test('USR1 does not withdraw a request, and is kept for its command', async () => {
+  const call = await ask(daemon, ['feed'], { input: undefined });
+  call.child.kill('SIGUSR1');
+  await as('bob', ['approve', call.id]);
+  expect(await call.done).toMatchObject({ status: 138 });
+  expect(trail(call.id)).toContain('start alice');
+});
+
 test('a request waits for another person, runs once, and is all on record', async () => {
   const call = await ask(daemon, ['echo', 'hello'], { flags: ['--reason', 'ticket 7'] });
   expect(call.seen).toEqual({ stdout: '', stderr: expect.stringMatching(/15m for approval by alice, bob/) });

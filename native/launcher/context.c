@@ -5,12 +5,13 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/un.h>
 #include <unistd.h>
 
-enum { LONGEST_RUNTIME_FOLDER = 80, STALL_SECONDS = 30 };
+enum { LONGEST_RUNTIME_FOLDER = 80 };
 
 static char folder[LONGEST_RUNTIME_FOLDER + sizeof "/arcx"];
 
@@ -48,11 +49,24 @@ static void add_ids(struct texts *call) {
   free(groups);
 }
 
+static void add_limits(struct texts *call) {
+  static const __typeof__(RLIMIT_CPU) resources[] = {RLIMIT_CPU, RLIMIT_FSIZE, RLIMIT_DATA, RLIMIT_AS, RLIMIT_NOFILE};
+  add_text(call, CONTEXT, "%d", getpriority(PRIO_PROCESS, 0));
+  for (size_t at = 0; at < sizeof resources / sizeof *resources; at++) {
+    struct rlimit limit = {0};
+    call->failed |= getrlimit(resources[at], &limit) != 0;
+    const rlim_t value = resources[at] == RLIMIT_NOFILE ? limit.rlim_max : limit.rlim_cur;
+    if (value == RLIM_INFINITY) add_text(call, CONTEXT, "unlimited");
+    else add_text(call, CONTEXT, "%ju", (uintmax_t)value);
+  }
+}
+
 void add_context(struct texts *call) {
   static const char *const namespaces[] = {"/proc/self/ns/mnt", "/proc/self/ns/net", "/proc/self/ns/user", NULL};
   static const char *const variables[] = {CONTEXT_VARIABLES, NULL};
   add_text(call, CONTEXT, "%s", BUILD_ID);
   add_ids(call);
+  add_limits(call);
   struct stat root;
   if (stat("/", &root) != 0) call->failed = true;
   else add_text(call, CONTEXT, "%ju:%ju", (uintmax_t)root.st_dev, (uintmax_t)root.st_ino);
@@ -80,7 +94,8 @@ int reach_keeper(const struct texts *context) {
   snprintf(address.sun_path, sizeof address.sun_path, "%s/%016" PRIx64, folder, hash_of(context));
   // Non-blocking at first, so that a keeper whose queue is full is not waited for.
   const int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
-  const struct timeval stall = {.tv_sec = STALL_SECONDS};
+  // link.c looks each second whether to wait on.
+  const struct timeval stall = {.tv_sec = 1};
   struct ucred peer;
   socklen_t size = sizeof peer;
   const bool reached = fd >= 0 && connect(fd, (const struct sockaddr *)&address, sizeof address) == 0 &&

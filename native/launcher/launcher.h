@@ -10,7 +10,7 @@
 
 enum report { CALL = 16, INPUT = 19, GO = 64, INPUT_ENDED, WRITTEN, SIGNAL, ANSWER, LEND };
 enum order { HAND_OVER = 80, READY, READ, WRITE, ASK, EXIT, DIE, NOTED, TAKE_BACK };
-enum { TERMINAL_HUNG_UP = 0xffff, LARGEST_WRITE = 1024 * 1024, OWN_FAILURE = 255 };
+enum { TERMINAL_HUNG_UP = 0xffff, LARGEST_WRITE = 1024 * 1024, OWN_FAILURE = 255, PATIENCE_SECONDS = 5 };
 enum list { CONTEXT = '0', FACTS, VARIABLES, ARGUMENTS };
 
 struct header {
@@ -42,6 +42,8 @@ bool find_socket_folder(void);
 
 // link.c
 extern int keeper;
+// The first makes a send or a receive give up after PATIENCE_SECONDS, which sets the second.
+extern _Atomic bool answer_is_due, keeper_hangs;
 // Any thread may call this. False if the keeper has gone.
 bool report(enum report type, int stream, uint32_t number, const void *payload, size_t length);
 bool receive_header(struct header *header);

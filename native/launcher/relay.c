@@ -7,11 +7,8 @@
 #include <time.h>
 #include <unistd.h>
 
-// How long the keeper may stay silent after a signal.
-enum { PATIENCE_MS = 5000 };
-
 static const int passed_on[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGUSR2, SIGTSTP, SIGCONT};
-// 0 while no answer is due.
+// When the keeper must have answered a signal.
 static int64_t deadline;
 
 static int64_t now_ms(void) {
@@ -20,7 +17,8 @@ static int64_t now_ms(void) {
   return (int64_t)now.tv_sec * 1000 + now.tv_nsec / 1000000;
 }
 
-static _Noreturn void lose(const char *how) {
+static _Noreturn void lose(void) {
+  const char *how = keeper_hangs ? "does not answer" : "has ended";
   end_question();
   dprintf(STDERR_FILENO, "arcx: the kept connection was lost: its keeper %s; the command may have run, in whole or in part\n", how);
   _exit(OWN_FAILURE);
@@ -51,20 +49,21 @@ static int catch_signals(sigset_t *before) {
 
 static void pass_signals(int fd) {
   for (struct signalfd_siginfo caught; read(fd, &caught, sizeof caught) == sizeof caught;) {
+    if (!answer_is_due || caught.ssi_signo == SIGCONT) deadline = now_ms() + 1000 * PATIENCE_SECONDS;
+    answer_is_due = true;
     report(SIGNAL, 0, caught.ssi_signo, NULL, 0);
     sigset_t pending;
     if (caught.ssi_signo == SIGTSTP && sigpending(&pending) == 0 && !sigismember(&pending, SIGCONT)) raise(SIGSTOP);
-    if (deadline == 0 || caught.ssi_signo == SIGCONT) deadline = now_ms() + PATIENCE_MS;
   }
 }
 
 // False if the Node client is to take over.
 static bool obey(void) {
   struct header header;
-  if (!receive_header(&header)) lose("has ended");
-  deadline = 0;
-  if (header.type == WRITE && !start_write(&header)) lose("has ended");
-  if (header.type == ASK && header.length > 0 && !start_question(&header)) lose("has ended");
+  if (!receive_header(&header)) lose();
+  answer_is_due = false;
+  if (header.type == WRITE && !start_write(&header)) lose();
+  if (header.type == ASK && header.length > 0 && !start_question(&header)) lose();
   if (header.type == READ) want_input(header.number != 0);
   if (header.type == TAKE_BACK) take_input_back();
   if ((header.type == ASK && header.length == 0) || header.type == EXIT || header.type == DIE) end_question();
@@ -76,7 +75,7 @@ static bool obey(void) {
 // Waits for one round of events. False if the Node client is to take over.
 static bool take_events(int signals) {
   const int64_t left = deadline - now_ms();
-  int timeout = deadline == 0 ? -1 : left > 0 ? (int)left : 0;
+  int timeout = !answer_is_due ? -1 : left > 0 ? (int)left : 0;
   struct pollfd watched[] = {
       {.fd = signals, .events = POLLIN},
       {.fd = keeper, .events = POLLIN},
@@ -84,11 +83,11 @@ static bool take_events(int signals) {
       {.fd = input_to_poll(&timeout), .events = POLLIN},
   };
   const int ready = poll(watched, sizeof watched / sizeof *watched, timeout);
-  if (ready < 0 && errno != EINTR) lose("cannot be heard");
+  if (ready < 0 && errno != EINTR) lose();
   // Signals come first: a Ctrl-C must not arrive after the end of input that it has caused.
   if (watched[0].revents) pass_signals(signals);
   else if (watched[1].revents) return obey();
-  else if (deadline != 0 && now_ms() >= deadline) lose("does not answer");
+  else if ((keeper_hangs = answer_is_due && now_ms() >= deadline)) lose();
   else if (watched[2].revents) pass_answer();
   else if (watched[3].revents) pass_input();
   return true;
@@ -98,8 +97,9 @@ void relay(void) {
   sigset_t before;
   const int signals = catch_signals(&before);
   // If GO was not sent, the keeper has not started the command.
-  if (signals >= 0 && report(GO, 0, 0, NULL, 0))
-    while (take_events(signals)) continue;
+  const bool began = signals >= 0 && report(GO, 0, 0, NULL, 0);
+  answer_is_due = false;
+  while (began && take_events(signals)) continue;
   sigaddset(&before, SIGPIPE);
   sigaddset(&before, SIGXFSZ);
   sigprocmask(SIG_SETMASK, &before, NULL);

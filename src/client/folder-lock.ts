@@ -1,10 +1,12 @@
 import { randomBytes } from 'node:crypto';
-import { mkdirSync, readdirSync, renameSync, rmdirSync, rmSync } from 'node:fs';
+import { mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { codeOf } from '../text/failure.js';
 
 /** A holder needs milliseconds. One that is still there after this long has died. */
 const PATIENCE_MS = 10_000;
+/** Nobody who waits for a turn, and then has it, takes this long. */
+const DEAD_MS = 60_000;
 const RETRY_MS = 5;
 
 function holderOf(lock: string): string | undefined {
@@ -26,6 +28,12 @@ function unlock(lock: string, holder: string): void {
   }
 }
 
+/** By the file system's own clock, which may not be this machine's. */
+function isLongDead(lock: string, holder: string, prepared: string): boolean {
+  const theirs = statSync(join(lock, holder), { throwIfNoEntry: false })?.mtimeMs ?? Infinity;
+  return statSync(prepared).mtimeMs - theirs > DEAD_MS;
+}
+
 function acquire(lock: string, prepared: string): void {
   const pause = new Int32Array(new SharedArrayBuffer(4));
   let seen = { holder: '', since: performance.now() };
@@ -37,7 +45,7 @@ function acquire(lock: string, prepared: string): void {
       const holder = holderOf(lock);
       if (holder === undefined && !['ENOTEMPTY', 'EEXIST'].includes(codeOf(error) ?? '')) throw error;
       if (holder !== seen.holder) seen = { holder: holder ?? '', since: performance.now() };
-      else if (performance.now() - seen.since > PATIENCE_MS) unlock(lock, holder);
+      else if (performance.now() - seen.since > PATIENCE_MS || isLongDead(lock, holder, prepared)) unlock(lock, holder);
       Atomics.wait(pause, 0, 0, RETRY_MS);
     }
   }

@@ -56,7 +56,7 @@ export class FramedSession implements Session {
   /** Why the connection is gone, in words that can follow a colon. */
   loss: string | undefined;
   private features: unknown;
-  private readonly awaitingPong: ((alive: boolean) => void)[] = [];
+  private readonly awaitingLife: ((alive: boolean) => void)[] = [];
   /** Notices can come with the HELLO, before anyone listens. */
   private readonly unheard: Notice[] = [];
   private listener = (notice: Notice): unknown => this.unheard.length < NOTICES_A_SECOND && this.unheard.push(notice);
@@ -127,11 +127,11 @@ export class FramedSession implements Session {
     return [...this.jobs.values()].filter(({ over }) => over).length;
   }
 
-  /** True when the server next answers, and false when the connection is gone. */
+  /** True when the server is next heard, since its PONG may wait behind much output. False when the connection is gone. */
   ping(): Promise<boolean> {
     if (!this.open) return Promise.resolve(false);
     this.send(encodeFrame(Type.ping, 0));
-    return new Promise((resolve) => this.awaitingPong.push(resolve));
+    return new Promise((resolve) => this.awaitingLife.push(resolve));
   }
 
   send(frame: Buffer, sent?: () => void): void {
@@ -182,6 +182,7 @@ export class FramedSession implements Session {
       this.fail(new ArcError('PROTOCOL', `${this.server} broke the protocol: ${error.message}`));
       this.socket.destroy();
     }
+    if (this.awaitingLife.length > 0) for (const resolve of this.awaitingLife.splice(0)) resolve(true);
   }
 
   private take(frame: Frame): void {
@@ -201,7 +202,6 @@ export class FramedSession implements Session {
         if (!this.socket.writableNeedDrain) this.send(encodeFrame(Type.pong, 0));
         return;
       case Type.pong:
-        for (const resolve of this.awaitingPong.splice(0)) resolve(true);
         return;
       case Type.listing: {
         const { commands } = fieldsOf(frame.payload);
@@ -245,7 +245,7 @@ export class FramedSession implements Session {
     clearTimeout(this.probe);
     this.greeted?.reject(this.failure);
     this.listed?.reject(this.failure);
-    for (const resolve of this.awaitingPong.splice(0)) resolve(false);
+    for (const resolve of this.awaitingLife.splice(0)) resolve(false);
     for (const job of this.jobs.values()) job.fail(this.failure);
     this.jobs.clear();
   }

@@ -12,6 +12,7 @@ import { clientCaWarnings } from './warnings/client-ca.js';
 import { divertedRequests } from './warnings/diverted-requests.js';
 import { exposedSecrets } from './warnings/exposed-secrets.js';
 import { listenerWarnings } from './warnings/listeners.js';
+import { debuggerWarning } from './warnings/node-debugger.js';
 import { programFileWarning } from './warnings/program-file.js';
 import { programWarnings } from './warnings/program.js';
 import { writableWarnings } from './warnings/writable.js';
@@ -30,6 +31,8 @@ function* ruleWarnings(rule: Rule, config: LoadedConfig): Generator<Problem> {
   if (rule.action.kind === 'program') yield* programWarnings(rule, rule.action);
   const oddFile = rule.action.kind === 'program' ? programFileWarning(rule.action.program) : undefined;
   if (oddFile !== undefined) yield { at: rule.placeOf('run'), message: oddFile };
+  const openPort = debuggerWarning(rule);
+  if (openPort !== undefined) yield { at: rule.placeOf('run'), message: openPort };
   for (const message of writableWarnings(rule)) yield { at: rule.placeOf('writable'), message };
   const why = whyNobody(rule, config);
   if (why !== undefined) yield { at: rule.placeOf('allow'), message: `nobody may run ${quoted(rule.name)}: ${why}` };

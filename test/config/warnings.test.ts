@@ -97,3 +97,16 @@ test('a pattern admits a leading dash exactly when some value shows it', () => {
     }),
   );
 });
+
+test.each([
+  ['run = $DIR/node /srv/tool.js', true],
+  ['run = $DIR/tool', true],
+  ['run = /usr/bin/env A=b node /srv/tool.js', true],
+  ['run = $DIR/node --disable-sigusr1 /srv/tool.js', false],
+  ['run = $DIR/tool\nenv.NODE_OPTIONS = --inspect-port=[ff02::1]:9229', false],
+  ['run = /bin/echo node', false],
+])('%j warns of the debugger that USR1 opens: %s', async (lines, warns) => {
+  const site = makeSite(`[command x]\n${lines}\nallow = *`, { node: '#!/bin/sh', tool: '#!/usr/bin/env node\n' });
+  const found = await warningsOf(await loadConfig(site.config));
+  expect(found.some(({ message }) => message.includes('opens a debugger'))).toBe(warns);
+});

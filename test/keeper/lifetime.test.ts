@@ -11,14 +11,15 @@ import {
   symlinkSync,
   writeFileSync,
 } from 'node:fs';
+import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { beforeAll, expect, inject, test } from 'vitest';
 import { later, tempFolder } from '../support/cleanup.js';
 import { keeping, LAUNCHER, loginsFromNow, NO_NODE } from '../support/keeper.js';
 import { needs, programPath } from '../support/needs.js';
-import { endLater, failure, isAlive, run, withoutLauncher } from '../support/processes.js';
+import { endLater, failure, isAlive, run, start, statusField, withoutLauncher } from '../support/processes.js';
 import { makeSite, serve, shellRule, startDaemon } from '../support/site.js';
-import { cuttableLink } from '../support/wire.js';
+import { cuttableLink, listen } from '../support/wire.js';
 
 const FINE = { status: 0, stdout: expect.stringMatching(/^alice /), stderr: '' };
 let daemon;
@@ -197,17 +198,41 @@ test.each([
   expect(daemon.audit('start').length - starts).toBe(1);
 });
 
-test('a signal ends a call whose keeper hangs', async () => {
-  const { arcx, spawn, keepers } = keeping(daemon.envOf());
-  await arcx([daemon.host, 'whoami']);
-  const call = spawn([daemon.host, 'sh', 'echo began; exec sleep 60'], NO_NODE);
-  await call.until(/began/);
-  process.kill(keepers()[0], 'SIGSTOP');
-  call.child.kill('SIGINT');
-  expect(await call.done).toMatchObject({
-    status: 255,
-    stderr: expect.stringMatching(/does not answer.*may have run/),
+test.each(['/dev/null', '/dev/zero'])(
+  'a signal ends a call whose keeper hangs, with %s as its input',
+  async (input) => {
+    const { arcx, env, keepers } = keeping(daemon.envOf());
+    await arcx([daemon.host, 'whoami']);
+    const code = `exec ${LAUNCHER} ${daemon.host} sh 'head -c 9M >/dev/null; echo began; cat >/dev/null; sleep 60' <${input}`;
+    const call = start(['/bin/sh', '-c', code], { env: { ...env, ...NO_NODE } });
+    await call.until(/began/);
+    process.kill(keepers()[0], 'SIGSTOP');
+    await expect.poll(() => statusField(call.child.pid, 'State')).toMatch(/^S/);
+    call.child.kill('SIGINT');
+    expect(await call.done).toMatchObject({
+      status: 255,
+      stderr: expect.stringMatching(/does not answer.*may have run/),
+    });
+  },
+);
+
+test('on a slow link, output is a sign of life: for a signal, and for the next call', async () => {
+  const slow = createServer((near) => {
+    const far = near.pipe(connect(daemon.port, '127.0.0.1')).on('error', () => undefined);
+    later(() => far.destroy());
+    const timer = setInterval(() => near.write(far.read(Math.min(far.readableLength, 5000)) ?? ''), 50);
+    near.on('close', () => clearInterval(timer));
   });
+  const host = `localhost:${await listen(slow)}`;
+  const { arcx, spawn } = keeping(daemon.envOf());
+  const logins = loginsFromNow(daemon);
+  await arcx([host, 'whoami']);
+  const call = spawn([host, 'sh', 'trap "" TERM; head -c 1000000 /dev/zero; exit 7'], NO_NODE);
+  await expect.poll(() => call.seen.stdout.length).toBeGreaterThan(150_000);
+  call.child.kill('SIGTERM');
+  expect(await arcx([host, 'whoami'], NO_NODE)).toEqual(FINE);
+  const { status, stdout } = await call.done;
+  expect([status, stdout.length, logins()]).toEqual([7, 1_000_000, 1]);
 });
 
 test('a keeper whose socket was removed ends', async () => {

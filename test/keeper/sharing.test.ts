@@ -1,11 +1,12 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { BUILD_ID, installWith } from '../support/executors.js';
 import { KDC_PROGRAMS, REALM, startKdc } from '../support/kdc.js';
 import { keeping, LAUNCHER, loginsFromNow, NO_NODE } from '../support/keeper.js';
 import { needs, programPath } from '../support/needs.js';
+import { freePort } from '../support/ports.js';
 import { failure, withoutLauncher } from '../support/processes.js';
 import { makeSite, serve, shellRule, startDaemon } from '../support/site.js';
 import { openTerminal } from '../support/terminal.js';
@@ -119,6 +120,7 @@ test.each([
   ['KRB5CCNAME', 'KEYRING:session:mine'],
   ['KRB5CCNAME', 'tickets'],
   ['SSL_CERT_FILE', 'ca.pem'],
+  ['NODE_OPTIONS', '--redirect-warnings=./warnings'],
   ['KRB5_CONFIG', '/etc/krb5.conf:/dev/fd/7'],
 ])('with %s=%s, nothing is kept, and arcx says why', async (name, value) => {
   const { arcx, keepers } = keeping({ ...daemon.envOf(), [name]: value });
@@ -183,4 +185,83 @@ needs('tmux')('a typed password serves later calls, but not one that would have 
   await terminal.until(/:\nalice\nalice\nalice\nover 0/);
   expect((await arcx([own.host, 'who'])).stdout).toBe('anonymous\n');
   expect((await arcx([own.host, 'who'], NO_NODE)).stdout).toBe('anonymous\n');
+});
+
+test('after -n has taken a word for a host, a plain call still takes it for a command of the map', async () => {
+  const { arcx, home } = keeping(daemon.envOf());
+  const flags = ['-C', join(home, 'conf')];
+  writeFileSync(flags[1], `[host t*]\naddress = ${daemon.host}\n[server_command_map]\n${daemon.host} = test\n`);
+  const mapped = { status: 0, stdout: 'Command line arguments: whoami\n', stderr: '' };
+  expect([await arcx([...flags, 'test', 'whoami']), (await arcx([...flags, '-n', 'test'])).status]).toEqual([
+    mapped,
+    0,
+  ]);
+  expect(await arcx([...flags, 'test', 'whoami'], NO_NODE)).toEqual(mapped);
+});
+
+test("one config under two names has each folder's own files", async () => {
+  const { arcx, home } = keeping(daemon.envOf());
+  writeFileSync(join(home, 'common'), '[host *]\npassword_file = pw\n');
+  const call = (folder) => arcx(['-C', 'conf', daemon.host, 'whoami'], {}, { cwd: join(home, folder) });
+  for (const folder of ['alice', 'other']) {
+    mkdirSync(join(home, folder));
+    symlinkSync('../common', join(home, folder, 'conf'));
+    writeFileSync(join(home, folder, 'pw'), `${folder}-secret`);
+  }
+  expect([who(await call('alice')), who(await call('alice'))]).toEqual(['alice', 'alice']);
+  expect(await call('other')).toEqual(failure(/wrong user name or password/));
+});
+
+test('two spellings that an earlier release has saved apart keep their own logins', async () => {
+  const { arcx, home } = keeping();
+  const file = (host) => join(home, `arcx/hosts/${host}_${daemon.port}.json`);
+  await arcx(['--login', `127.0.0.1:${daemon.port}`], daemon.envOf('bob'));
+  renameSync(file('127.0.0.1'), join(home, 'aside'));
+  await arcx(['--login', `127.0.0.1:${daemon.port}`], daemon.envOf());
+  renameSync(join(home, 'aside'), file('127.1'));
+  const call = async (host) => who(await arcx([`${host}:${daemon.port}`, 'whoami']));
+  expect([await call('127.0.0.1'), await call('127.1'), await call('127.1')]).toEqual(['alice', 'bob', 'bob']);
+});
+
+test('a connection that is never idle still has its certificate renewed', async () => {
+  const site = makeSite('[tls]\nclient_lifetime = 20s');
+  site.edit('arcxd.conf', 'port = 0', `port = ${await freePort()}`);
+  const own = await serve(site);
+  const { arcx } = keeping();
+  await arcx((await own.tool('user invite', ['erin'])).stdout.trim().split(' ').slice(1));
+  const callAndLook = async () => [who(await arcx([own.host, 'whoami'])), own.audit('account').at(-1).action];
+  await expect.poll(callAndLook, { interval: 300 }).toEqual(['erin', 'renew']);
+  expect(own.audit('refused')).toEqual([]);
+});
+
+test("a caller's limits and nice value do not become those of other callers' keeper", async () => {
+  const { script, keepers } = keeping({ ...daemon.envOf(), CALL: `${LAUNCHER} ${daemon.host} whoami` });
+  expect([who(await script('ulimit -t 100; $CALL')), keepers()]).toEqual([
+    expect.stringMatching(/^alice.*limit on CPU time/),
+    [],
+  ]);
+  const settings = ['true', 'ulimit -f 1000', 'ulimit -n 200', 'renice 5 $$ >/dev/null'];
+  for (const each of settings)
+    expect((await script(`${each}; $CALL; PATH=/nonexistent $CALL`)).stdout).toMatch(/^alice .*\nalice /);
+  expect(keepers()).toHaveLength(settings.length);
+});
+
+needs('tmux', 'openssl')('a passphrase is asked for once, by whichever call comes first', async () => {
+  const own = await startDaemon();
+  await own.tool('cert issue', ['erin'], { cwd: own.dir });
+  execFileSync('openssl', ['pkey', '-in', 'erin.key', '-aes256', '-passout', 'pass:open', '-out', 'shut.key'], {
+    cwd: own.dir,
+  });
+  const { arcx, env } = keeping({
+    ARCX_CA: own.path('ca.pem'),
+    ARCX_CERT: own.path('erin.pem'),
+    ARCX_KEY: own.path('shut.key'),
+  });
+  const terminal = await openTerminal(env);
+  terminal.enter(`arcx ${own.host}, whoami; arcx -l 32 ${own.host} whoami; echo over $?`);
+  await terminal.until(/Passphrase of .*shut.key:$/);
+  terminal.enter('open');
+  await terminal.until(/: erin .*\nerin .*\nover 0/);
+  expect(who(await arcx(['--batch', own.host], {}, { input: 'whoami' }))).toBe('erin');
+  expect(await arcx([own.host, 'whoami'], { ARCX_KEY_PASSPHRASE: 'wrong' })).toEqual(failure(/missing or wrong/));
 });

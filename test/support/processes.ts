@@ -27,10 +27,10 @@ export function withoutLauncher() {
 /** For each running daemon, by its CA's file, the name under which tests call it. */
 export const hostsByCa = new Map();
 
-/** Where calls are to be kept, makes the first with this environment, so that the next needs no Node. */
+/** Where calls are to be kept, makes the first with this environment, so that the next needs no Node. Says whether it has. */
 export async function warmUp(env) {
   const host = hostsByCa.get(env.ARCX_CA);
-  if (KEPT && host) await run([ARCX, '-n', host], { env });
+  return KEPT && host !== undefined && (await run([ARCX, '-n', host], { env })).status === 0;
 }
 
 /** Starts a program in a session of its own, so without a terminal. Its stdin stays open unless `input` is given. */

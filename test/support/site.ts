@@ -69,8 +69,12 @@ export async function serve(site, { flags = [], prefix = [], program = [ARCXD], 
     ARCX_USER: user,
     ARCX_PASSWORD: `${user}-secret`,
   });
-  const spawn = (words, { user = undefined, flags = [], env = {}, ...options } = {}) =>
-    start([ARCX, ...flags, host, ...words], { ...options, env: { ...envOf(user), ...env } });
+  const spawn = (words, { user = undefined, flags = [], env = {}, ...options } = {}) => {
+    // Without Node on its path, a plain call cannot pass unless the launcher makes it.
+    const isPlain = user === undefined && flags.length + Object.keys(env).length === 0 && words.length > 0;
+    const path = isWarm && isPlain ? { PATH: '/nonexistent' } : {};
+    return start([ARCX, ...flags, host, ...words], { ...options, env: { ...envOf(user), ...path, ...env } });
+  };
   const logged = (pattern) => jsonLines(logText()).filter(({ msg }) => pattern.test(msg));
   const clientOptions = (user = 'alice') => ({
     server: 'localhost',
@@ -80,7 +84,7 @@ export async function serve(site, { flags = [], prefix = [], program = [ARCXD], 
     ca: site.read('ca.pem'),
   });
   hostsByCa.set(site.path('ca.pem'), host);
-  await warmUp(envOf());
+  const isWarm = (await warmUp(envOf())) && process.env.TEST_MODE === 'kept';
 
   return {
     ...site,

@@ -77,8 +77,12 @@ async function main(): Promise<number> {
   const [word] = argv;
   const [first, ...others] = (namesHost || word === undefined ? undefined : serversFor(word, config)) ?? [];
   const targetOf = (name: string): Target => parseTarget(name, flags, config);
+  // After -n or --batch the word is a host, where a plain call could take it for a command of the map.
+  const isAmbiguous = namesHost && flags.host === undefined && config?.routes !== undefined;
   const shortcutTo = (target: Target): Shortcut | undefined =>
-    makeShortcut({ flags, word, wordIsHost: first === undefined && flags.host === undefined, target, began });
+    isAmbiguous
+      ? undefined
+      : makeShortcut({ flags, word, wordIsHost: first === undefined && flags.host === undefined, target, began });
   if (first !== undefined) {
     if (isForMany(undefined, flags)) throw usage('--json, --group and --host-timeout need a host, not the command map');
     return runOnFirst([targetOf(first), ...others.map(targetOf)], argv, flags, shortcutTo);

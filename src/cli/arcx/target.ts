@@ -109,16 +109,26 @@ export function filesFor({ settings }: Target, given: Flags): string[] {
   return [givenTrust(flags).ca, cert, key, flags.passwordFile].filter((path) => path !== undefined);
 }
 
-async function certificateOf(flags: Flags): Promise<Pick<ClientOptions, 'cert' | 'key' | 'passphrase'>> {
-  const paths = givenCertificate(flags);
-  const [cert, key] = [readPem(paths.cert, 'certificate'), readPem(paths.key, 'key')];
-  const mustAsk = (key ?? cert)?.includes('ENCRYPTED') && !flags.unattended && hasTerminal();
-  const passphrase =
-    fromEnvironment('ARCX_KEY_PASSPHRASE') ??
-    (mustAsk
-      ? await ask('--key', `Passphrase of the client key ${printable(paths.key ?? paths.cert ?? '')}: `, true)
-      : undefined);
-  return { cert, key, passphrase };
+function certificateOf(flags: Flags): Pick<ClientOptions, 'cert' | 'key' | 'passphrase'> {
+  const { cert, key } = givenCertificate(flags);
+  return {
+    cert: readPem(cert, 'certificate'),
+    key: readPem(key, 'key'),
+    passphrase: fromEnvironment('ARCX_KEY_PASSPHRASE'),
+  };
+}
+
+/** How to ask for the passphrase of the key in `options`, if that is missing and there is someone to ask. */
+export function passphraseQuestion(
+  { settings }: Target,
+  flags: Flags,
+  options: ClientOptions,
+): (() => Promise<string>) | undefined {
+  const isLocked =
+    options.passphrase === undefined && !options.legacy && (options.key ?? options.cert)?.includes('ENCRYPTED');
+  if (!isLocked || flags.unattended || !hasTerminal()) return undefined;
+  const { cert, key = cert } = givenCertificate(withSettings(flags, settings));
+  return () => ask('--key', `Passphrase of the client key ${printable(key ?? '')}: `, true);
 }
 
 async function passwordOf({ password, askPassword, passwordFile }: Flags): Promise<ClientOptions['password']> {
@@ -143,9 +153,7 @@ export async function clientOptions({ host, port, user, settings }: Target, give
     port,
     legacy,
     // What the environment says of TLS is for the other servers.
-    ...(legacy
-      ? { ca: flags.ca, pin: flags.pin, cert: flags.cert }
-      : { ...trustOf(flags), ...(await certificateOf(flags)) }),
+    ...(legacy ? { ca: flags.ca, pin: flags.pin, cert: flags.cert } : { ...trustOf(flags), ...certificateOf(flags) }),
     service: flags.service,
     user: flags.askUser
       ? await ask('-u', 'User: ')

@@ -63,7 +63,7 @@ class Fleet {
     const { members, flags, screen } = this;
     const person = this.person();
     for (const target of targets)
-      members.push({ name: target.name, connector: await Connector.to(target, flags, { person }) });
+      members.push({ name: target.name, connector: await Connector.to(target, flags, { person, aside: this.aside }) });
     this.begun = true;
     onSignals([...ENDING, ...USER_SIGNALS], (signal) => {
       if (this.interrupt === signal) dieBy(signal);
@@ -169,15 +169,16 @@ class Fleet {
     }
   }
 
+  private readonly aside = (ask: () => Promise<string>): Promise<string> => {
+    this.asking++;
+    return this.screen.aside(ask).finally(() => this.asking--);
+  };
+
   /** Asks for each user's password once. Nobody is asked to confirm a key: among many, that would be a reflex. */
   private person(): Person | undefined {
     if (!hasTerminal()) return undefined;
-    const ask = (user: string): Promise<string> => {
-      this.asking++;
-      return this.screen
-        .aside(() => askTerminal(`Password for ${printable(user)}: `, { hidden: true }))
-        .finally(() => this.asking--);
-    };
+    const ask = (user: string): Promise<string> =>
+      this.aside(() => askTerminal(`Password for ${printable(user)}: `, { hidden: true }));
     return {
       mention: () => undefined,
       password: (user) => {

@@ -1,7 +1,9 @@
+import { X509Certificate } from 'node:crypto';
 import type { Dialed, Dialer } from '../../../client/dialer.js';
 import { filesOf } from '../../../client/known-hosts.js';
 import { chosenMechanism, type ClientOptions } from '../../../client/options.js';
 import { systemBundles } from '../../../client/trust.js';
+import { expiryOf } from '../../../pki/certificates.js';
 import { MECHANISMS } from '../../../protocol/names.js';
 import { isKerberos } from '../../../sasl/mechanism.js';
 import { isSameCacheForAll } from './context.js';
@@ -38,6 +40,12 @@ async function ticketBasis(principal: string | undefined): Promise<Basis | strin
   };
 }
 
+/** An enrolled certificate is renewed only by a login in the second half of its life, which a busy connection would miss. */
+function renewalTime({ cert }: ClientOptions, { mechanism, credentials: { certificate } }: Dialed): number {
+  if (mechanism !== 'EXTERNAL' || cert !== undefined || certificate === undefined) return Infinity;
+  return (Date.now() + expiryOf(new X509Certificate(certificate.cert))) / 2;
+}
+
 /** To be called just after the login. Gives a reason instead, if another process may not use that login at all. */
 export async function basisOf(options: ClientOptions, dialer: Dialer, dialed: Dialed): Promise<Basis | string> {
   const { KRB5_CONFIG: kerberos = '/etc/krb5.conf', NODE_EXTRA_CA_CERTS: extra = '' } = process.env;
@@ -49,7 +57,7 @@ export async function basisOf(options: ClientOptions, dialer: Dialer, dialed: Di
       ...(hasTicket ? kerberos.split(':') : []),
     ].filter((path) => path !== ''),
   );
-  const wasCurrent = dialer.isSavedAsBefore();
+  const until = dialer.isSavedAsBefore() ? renewalTime(options, dialed) : 0;
   const ticket = hasTicket ? await ticketBasis(dialed.principal) : (): boolean => true;
-  return typeof ticket === 'string' ? ticket : (): boolean => wasCurrent && areUnchanged(stamps) && ticket();
+  return typeof ticket === 'string' ? ticket : (): boolean => Date.now() < until && areUnchanged(stamps) && ticket();
 }

@@ -7,7 +7,7 @@ import { DEFAULT_PORT, formatEndpoint } from '../../../text/address.js';
 import { causeOf } from '../../../text/failure.js';
 import { say } from '../../program.js';
 import type { Detail } from '../trace.js';
-import { ownContext, socketName, unshareableVariable } from './context.js';
+import { ownContext, socketName, whyNoKeeper } from './context.js';
 import type { Open, Wanted } from './messages.js';
 import { type KeeperLink, reach } from './reach.js';
 import { makeSocketFolder, socketFolder } from './socket-folder.js';
@@ -32,17 +32,21 @@ function warn(why: string): void {
   warned.add(why);
 }
 
-/** Undefined if there is no keeper, and none is to be started. */
-async function findKeeper(path: string, open: Open): Promise<KeeperLink | undefined> {
+/** Undefined if there is no keeper, and none is to be started. A text says why none could be. */
+async function findKeeper(path: string, open: Open): Promise<KeeperLink | string | undefined> {
   for (let attempt = 0; attempt <= ATTEMPTS; attempt++) {
     const { stamp, changedAt } = stampOf(path);
     const link = changedAt === undefined ? 'gone' : await reach(path, open);
     if (typeof link !== 'string') return link;
-    if (open.persist === undefined || (link === 'silent' && Date.now() - (changedAt ?? 0) < STARTED_MS))
+    if (
+      open.persist === undefined ||
+      open.onlyKept ||
+      (link === 'silent' && Date.now() - (changedAt ?? 0) < STARTED_MS)
+    )
       return undefined;
     if (attempt < ATTEMPTS) startKeeper(path, stamp);
   }
-  throw new Error('the process that should keep it does not start');
+  return `its keeper does not start${process.env.NODE_OPTIONS ? '; check NODE_OPTIONS' : ''}`;
 }
 
 /** Puts the keeper's questions to the person, until it has an outcome. */
@@ -81,9 +85,8 @@ async function awaitLogin(
 }
 
 async function linkFor(wanted: Wanted, person: Person | undefined): Promise<KeeperLink | string | undefined> {
-  if (process.platform === 'win32') return 'that needs Unix';
-  const variable = unshareableVariable();
-  if (variable !== undefined) return `another process could not follow your ${variable}`;
+  const obstacle = whyNoKeeper();
+  if (obstacle !== undefined) return obstacle;
   const context = ownContext();
   const asks = person === undefined ? 'none' : person.confirmKey ? 'all' : 'password';
   try {
@@ -120,6 +123,6 @@ export async function openKept(
   } else outcome = link;
   if (typeof outcome === 'object') return outcome;
   if (signal?.aborted) throw aborted(signal);
-  if (outcome !== undefined && wanted.persist !== undefined) warn(outcome);
+  if (outcome !== undefined && wanted.persist !== undefined && !wanted.onlyKept) warn(outcome);
   return undefined;
 }

@@ -1,6 +1,7 @@
 // What a keeper inherits from its first caller, and so must have in common with each later one. There is one keeper
 // for each context. native/launcher/context.c makes the same text and the same name.
-import { readlinkSync, statSync } from 'node:fs';
+import { readFileSync, readlinkSync, statSync } from 'node:fs';
+import { getPriority } from 'node:os';
 import VARIABLES from './variables.json';
 
 declare const BUILD_ID: string;
@@ -26,6 +27,17 @@ function namespace(name: string): string {
   }
 }
 
+/** Soft limits, and then the hard one on files, since Node raises the other. Only Linux tells. */
+function limits(): (string | undefined)[] {
+  try {
+    const text = readFileSync('/proc/self/limits', 'latin1');
+    const names = ['cpu time', 'file size', 'data size', 'address space', 'open files +\\w+'];
+    return names.map((name) => RegExp(`^Max ${name} +(\\w+)`, 'm').exec(text)?.[1]);
+  } catch {
+    return [];
+  }
+}
+
 /** The whole environment of a keeper. It holds no secret. */
 export function contextVariables(): Record<string, string | undefined> {
   return Object.fromEntries(VARIABLES.map((name) => [name, process.env[name]]));
@@ -36,7 +48,15 @@ export function ownContext(): string {
   const groups = [...new Set(process.getgroups?.())].sort((a, b) => a - b);
   const variables = VARIABLES.map((name) => (name in process.env ? `${name}=${process.env[name] ?? ''}` : name));
   const ids = [process.geteuid?.(), process.getegid?.(), ...groups];
-  return [BUILD_ID, ...ids, `${dev}:${ino}`, ...NAMESPACES.map(namespace), ...variables].join('\0');
+  return [
+    BUILD_ID,
+    ...ids,
+    getPriority(),
+    ...limits(),
+    `${dev}:${ino}`,
+    ...NAMESPACES.map(namespace),
+    ...variables,
+  ].join('\0');
 }
 
 /** FNV-1a. It only finds the keeper, which then compares the whole context. */
@@ -59,11 +79,21 @@ export function isSameCacheForAll(name: string): boolean {
 }
 
 /** A variable that would mean something else to a keeper than to this process. */
-export function unshareableVariable(): string | undefined {
-  const { KRB5CCNAME: cache = '' } = process.env;
+function unshareableVariable(): string | undefined {
+  const { KRB5CCNAME: cache = '', NODE_OPTIONS: options = '' } = process.env;
+  if (/[\s="]\.\.?\//.test(options)) return 'NODE_OPTIONS';
   if (cache !== '' && !isSameCacheForAll(cache)) return 'KRB5CCNAME';
   return PATHS.find((name) => {
     const value = process.env[name]?.replace(/^FILE:/, '') ?? '';
     return (name === 'KRB5_CONFIG' ? value.split(':') : [value]).some((path) => path !== '' && !isSamePathForAll(path));
   });
+}
+
+/** Why no keeper can stand in for this process, if none can. */
+export function whyNoKeeper(): string | undefined {
+  if (process.platform === 'win32') return 'that needs Unix';
+  const [cpuTime = 'unlimited'] = limits();
+  if (cpuTime !== 'unlimited') return 'your limit on CPU time would end the keeper in the middle of a call';
+  const variable = unshareableVariable();
+  return variable && `another process could not follow your ${variable}`;
 }

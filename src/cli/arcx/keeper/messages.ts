@@ -16,6 +16,10 @@ export interface Wanted {
   readonly persist: number | undefined;
   /** Log in anew, in the place of a kept connection. */
   readonly fresh: boolean | undefined;
+  /** Make no new connection, since that would need a passphrase which nobody has been asked for yet. */
+  readonly onlyKept?: boolean;
+  /** Like a typed password, it is no part of what two calls must agree in. */
+  readonly typedPassphrase?: string;
   /** How many commands will run at once. */
   readonly channels: number;
   readonly shortcut: Shortcut | undefined;

@@ -6,23 +6,27 @@ import type { Shortcut } from './shortcut.js';
 const PROBE_MS = 2000;
 const MOST_SHORTCUTS = 1000;
 
-/** Asks the server something that starts no command. */
+/** Asks a server that is there whether the connection is of use. */
 type Probe = (login: Login) => Promise<boolean>;
 
 /** A server lists nothing to a login that has lapsed, as after a change of password. */
-export const loginHolds: Probe = async ({ session }) => (await session.listCommands()).length > 0;
+export const loginHolds: Probe = ({ session }) =>
+  session.listCommands().then(
+    ({ length }) => length > 0,
+    () => false,
+  );
 
 /** `asking` is to be called before a person is asked, which nobody else should wait for. */
 export type LogIn = (asking: () => void) => Promise<Login | string>;
 
-function inTime(answer: Promise<boolean>): Promise<boolean> {
+function answersInTime({ session }: Login): Promise<boolean> {
   return new Promise((resolve) => {
     // The answer may be unread, if this process was slow itself.
     const timer = setTimeout(() => setImmediate(resolve, false), PROBE_MS);
-    void answer
-      .catch(() => false)
-      .then(resolve)
-      .finally(() => clearTimeout(timer));
+    void session.ping().then((alive) => {
+      clearTimeout(timer);
+      resolve(alive);
+    });
   });
 }
 
@@ -36,11 +40,13 @@ export class Pool {
   constructor(private readonly closed: () => void) {}
 
   /** A share of a connection that has just answered. Those that are stale or dead are retired. */
-  async find(need: Need, probe: Probe): Promise<Lease | undefined> {
+  async find(need: Need, probe?: Probe): Promise<Lease | undefined> {
     for (const connection of this.connections) {
       if (!connection.isFor(need) || !connection.hasRoomFor(need.channels)) continue;
       const lease = connection.isCurrent() ? connection.lease(need) : undefined;
-      if (lease && (await inTime(probe(connection.login))) && connection.login.session.open) return lease;
+      const { login } = connection;
+      const verdict = lease && probe?.(login);
+      if (lease && (await answersInTime(login)) && (await (verdict ?? true)) && login.session.open) return lease;
       connection.retire();
       lease?.release();
     }

@@ -1,7 +1,9 @@
 import type { Socket } from 'node:net';
 import type { Person } from '../../../client/dialer.js';
+import { filesOf } from '../../../client/known-hosts.js';
 import { canonicalHost } from '../../../client/server-name.js';
 import { ArcError } from '../../../errors.js';
+import { DEFAULT_PORT } from '../../../text/address.js';
 import { causeOf } from '../../../text/failure.js';
 import type { Lease } from './kept-connection.js';
 import { logIn } from './log-in.js';
@@ -33,17 +35,19 @@ function personAt(link: ClientLink, { person }: Open, asking: () => void): Perso
 
 async function leaseFor(link: ClientLink, open: Open, pool: Pool): Promise<{ lease?: Lease | string; isNew: boolean }> {
   const { options, persist, channels, person, shortcut } = open;
-  const key = digestOf({ ...options, server: canonicalHost(options.server), timeout: undefined });
+  // Two spellings of a host can each have a file from an earlier release.
+  const files = filesOf({ host: options.server, port: options.port ?? DEFAULT_PORT });
+  const key = digestOf({ ...options, server: canonicalHost(options.server), timeout: undefined, files });
   const need = { key, persist, channels, attended: person !== 'none' };
   if (shortcut) pool.learn(shortcut, key);
-  if (persist === undefined) return { lease: await pool.find(need, loginHolds), isNew: false };
+  if (persist === undefined || open.onlyKept) return { lease: await pool.find(need, loginHolds), isNew: false };
 
   const gone = new AbortController();
   link.socket.once('close', () => gone.abort());
   let isNew = false;
   const make: LogIn = (asking) => {
     isNew = true;
-    return logIn(options, personAt(link, open, asking), gone.signal);
+    return logIn({ passphrase: open.typedPassphrase, ...options }, personAt(link, open, asking), gone.signal);
   };
   const kind = String(options.timeout);
   if (open.fresh) pool.retire((connection) => connection.isFor(need));

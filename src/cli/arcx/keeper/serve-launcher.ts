@@ -28,13 +28,15 @@ interface Accepted {
 /** Undefined for all that only the Node client can do or explain. */
 async function accept(call: LauncherCall, pool: Pool): Promise<Accepted | undefined> {
   const { flags, words } = await readFlags(call.argv);
-  const shortcut = isForLauncher(flags) ? pool.shortcut(shortcutKey(flags, words[0], call.env)) : undefined;
+  const shortcut = isForLauncher(flags)
+    ? pool.shortcut(shortcutKey(flags, words[0], call.env, () => call.folder))
+    : undefined;
   if (shortcut === undefined || !areUnchanged(shortcut.stamps, call.folder)) return undefined;
   const argv = words.slice(shortcut.wordIsHost ? 1 : 0);
   const persist = persistOf(flags.persist, shortcut.persist, call.env.ARCX_PERSIST);
   if (argv.length === 0 || persist === 0) return undefined;
   const need = { key: shortcut.leadsTo, attended: call.attended, channels: 1, persist };
-  const lease = await pool.find(need, ({ session }) => session.ping());
+  const lease = await pool.find(need);
   return lease && { flags, argv, lease };
 }
 
@@ -111,7 +113,7 @@ class LauncherSession {
       const outcome = await relay(this.shareOf(lease), requestOf(argv, flags, launcher), launcher, flags, true);
       await launcher.end(deathAfter(outcome, launcher) ?? outcome.exitCode, outcome.stuck);
     } catch (error) {
-      if (this.job?.reason === 'denied' && !(await loginHolds(login).catch(() => true))) {
+      if (this.job?.reason === 'denied' && !(await loginHolds(login))) {
         lease.connection.retire();
         if (!launcher.signalled) {
           this.handOver();

@@ -44,13 +44,20 @@ export function digestOf(value: unknown): string {
   return createHash('sha256').update(JSON.stringify(value)).digest('base64');
 }
 
-/** `word` is the first after the options. */
-export function shortcutKey(flags: Flags, word: string | undefined, env: NodeJS.ProcessEnv): string {
+/** `word` is the first after the options, and `folder` the working one. */
+export function shortcutKey(
+  flags: Flags,
+  word: string | undefined,
+  env: NodeJS.ProcessEnv,
+  folder: () => string,
+): string {
   const names = Object.keys(env).filter(
     (name) => name.startsWith('ARCX_') && name !== 'ARCX_PERSIST' && name !== IGNORED_VARIABLE,
   );
   const variables = names.sort().map((name) => [name, env[name]]);
-  return digestOf([OF_LOGIN.map((name) => flags[name]), flags.host === undefined ? word : null, variables]);
+  // One file under two names can mean two things, since its paths start from its folder.
+  const start = flags.config?.startsWith('/') === false ? folder() : null;
+  return digestOf([start, OF_LOGIN.map((name) => flags[name]), flags.host === undefined ? word : null, variables]);
 }
 
 interface Call extends Pick<Shortcut, 'wordIsHost'> {
@@ -70,5 +77,10 @@ export function makeShortcut({ flags, word, wordIsHost, target, began }: Call): 
   );
   if (!isSteady || flags.askUser || flags.askActAs || flags.password !== undefined) return undefined;
   const stamps = files.map(({ path, stamp }) => [path, stamp] as const);
-  return { key: shortcutKey(flags, word, process.env), wordIsHost, persist: target.settings.persist, stamps };
+  return {
+    key: shortcutKey(flags, word, process.env, () => process.cwd()),
+    wordIsHost,
+    persist: target.settings.persist,
+    stamps,
+  };
 }

@@ -43,12 +43,11 @@ export interface Dialed extends Connected {
   readonly user: string;
 }
 
-function localUser(): string {
+function localUser(): string | undefined {
   try {
     return process.env.USER ?? userInfo().username;
   } catch {
-    // An id without an account can still have a ticket or a certificate.
-    return 'unknown';
+    return undefined;
   }
 }
 
@@ -133,7 +132,8 @@ export class Dialer {
     const identity = identityOf(this.options);
     const given = this.options.user ?? (identity ? undefined : known?.logins[0]?.user);
     const credentials = new Credentials(
-      await provide(given ?? localUser(), 'user name'),
+      // An id without an account can still have a ticket or a certificate.
+      await provide(given ?? localUser() ?? 'unknown', 'user name'),
       given !== undefined,
       this.server,
     );
@@ -215,6 +215,8 @@ export class Dialer {
       credentials.password = await this.person.password(credentials.user, this.server);
     } else if (error instanceof ArcError && error.code === 'LOGIN_FAILED') {
       this.credentials = undefined;
+      if (!credentials.named && credentials.password !== undefined && localUser() === undefined)
+        throw new ArcError(error.code, `${error.message}; your user id has no name, so give one with -U`);
       const hinted = error.message.endsWith(SYSTEM_PASSWORD_HINT);
       if (!hinted || credentials.plain || habits.usedScram || mechanism !== undefined) throw error;
       credentials.plain = true;

@@ -69,9 +69,11 @@ export function changeHostFiles<Result>(change: () => Result): Result {
   try {
     return withFolderLock(configFolder(), change);
   } catch (error) {
-    throw error instanceof ArcError
-      ? error
-      : new ArcError('IO', `cannot write in ${configFolder()}: ${causeOf(error)}`);
+    if (error instanceof ArcError) throw error;
+    const advice = configFolder().startsWith('/dev/null/')
+      ? '; set HOME or XDG_CONFIG_HOME to a folder of your own'
+      : '';
+    throw new ArcError('IO', `cannot write in ${configFolder()}: ${causeOf(error)}${advice}`);
   }
 }
 

@@ -36,6 +36,10 @@ test('each caller gets suggestions of their own, at the prompt, in a batch and f
     });
 });
 
+test('at the prompt, help takes a value in the place of a parameter', async () => {
+  expect((await daemon.script('arcx $H <<<"? vm db1 console"')).stdout).toMatch(/^usage: vm \{id\} console/);
+});
+
 test('arcxd suggests its nearest subcommand', async () => {
   expect(await arcxd(['chek'])).toMatchObject({
     status: 1,

@@ -64,6 +64,21 @@ needs('tmux').each(['', '</dev/null'])(
   },
 );
 
+needs('tmux').each([
+  ['', 'trap "sleep 2; echo tidy >$LOG; exit" HUP', 'tidy'],
+  ['trap "" HUP;', 'trap "echo given up >$LOG; exit" TERM', 'given up'],
+])('a terminal that closes under %j is a hang-up, and never an end of input', async (before, trap, outcome) => {
+  const terminal = await openTerminal(daemon.envOf());
+  const log = join(terminal.home, 'log');
+  terminal.tmux('new-window', '-d');
+  terminal.enter(
+    `${before} arcx ${daemon.host} sh 'exec 2>/dev/null; LOG=${log}; ${trap}; echo began; cat && echo ended >$LOG'`,
+  );
+  await terminal.until(/^began/m);
+  terminal.tmux('kill-window');
+  await expect.poll(() => existsSync(log) && readFileSync(log, 'utf8')).toBe(`${outcome}\n`);
+});
+
 test.each(['HUP', 'INT', 'QUIT', 'TERM', 'USR1', 'ALRM'])('%s stays ignored, if it was', async (name) => {
   const code = `trap '' ${name}; exec arcx ${daemon.host} sh 'echo ready; cat'`;
   const call = start(['/bin/sh', '-c', code], { env: daemon.envOf() });
@@ -235,6 +250,13 @@ needs('root', 'setpriv')('a uid with no account and no HOME can call', async () 
       `${become} $H sh 'echo a'; ${become} -C arcx.conf $H sh 'echo b'; ${become} --disconnect 2>/dev/null`,
     ),
   ).toEqual({ status: 0, stdout: 'a\nb\n', stderr: '' });
+});
+
+needs('root', 'setpriv')('such a uid is told what it lacks', async () => {
+  const become = 'env -u XDG_CONFIG_HOME -u ARCX_PERSIST setpriv --reuid 54322 --regid 54322 --clear-groups arcx';
+  expect((await daemon.script(`ARCX_USER= ${become} $H whoami; ${become} --login $H`)).stderr).toMatch(
+    /has no name, so give one with -U\n.*set HOME or XDG_CONFIG_HOME/,
+  );
 });
 
 needs('tmux')("--tty passes the terminal's modes on, but a recording keeps its echo", async () => {

@@ -103,6 +103,16 @@ test('it ends when it has been idle, but never under a running command', async (
   expect(sockets()).toEqual([]);
 });
 
+test("a call with a short time does not cut another's short", async () => {
+  const other = await startDaemon();
+  const { arcx } = keeping(daemon.envOf());
+  await arcx([daemon.host, 'whoami']);
+  await arcx(['--persist', '1ms', daemon.host, 'whoami']);
+  await arcx(['--persist', '300ms', other.host, 'whoami'], other.envOf());
+  await expect.poll(() => other.tool('sessions').then(({ stdout }) => stdout)).not.toContain('alice');
+  expect(await arcx([daemon.host, 'whoami'], NO_NODE)).toEqual(FINE);
+});
+
 test('calls that race its end all succeed, and each runs once', async () => {
   const { script, home } = keeping({ ...daemon.envOf(), H: daemon.host, ARCX_PERSIST: '10ms' });
   const code =
@@ -274,6 +284,7 @@ needs('root').each(['open to others', 'a link', "another user's"])(
       stderr: expect.stringMatching(/not kept: cannot use .*mode 0700\n$/),
     });
     expect(logins()).toBe(1);
+    if (fault === 'open to others') expect((await arcx(['--disconnect', daemon.host])).stderr).toMatch(/closed 1 kept/);
   },
 );
 

@@ -125,7 +125,7 @@ test.each([
 ])('with %s=%s, nothing is kept, and arcx says why', async (name, value) => {
   const { arcx, keepers } = keeping({ ...daemon.envOf(), [name]: value });
   expect([who(await arcx([daemon.host, 'whoami'])), keepers()]).toEqual([
-    `alicearcx: warning: the connection is not kept: another process could not follow your ${name}\n`,
+    `alicearcx: warning: the connection is not kept: another process could not follow your ${name}; name a file by its absolute path\n`,
     [],
   ]);
 });

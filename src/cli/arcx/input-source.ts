@@ -117,7 +117,7 @@ function keyboardSource(events: InputEvents): InputSource {
   const keyboard = new ReadStream(0, options);
   // A terminal that has hung up also reads as an end of file.
   keyboard.on('end', () => (isatty(0) ? events.end() : events.error(TERMINAL_GONE)));
-  keyboard.on('error', (error) => events.error(error));
+  keyboard.on('error', (error) => events.error(isatty(0) ? error : TERMINAL_GONE));
   let timer: NodeJS.Timeout | undefined;
   const pause = (): void => {
     clearTimeout(timer);

@@ -1,15 +1,20 @@
 import type { RemoteJob } from '../../client/job.js';
 import { ArcError } from '../../errors.js';
 import { causeOf } from '../../text/failure.js';
-import type { InputSource } from './input-source.js';
+import { type InputSource, TERMINAL_GONE } from './input-source.js';
 import type { LocalProcess } from './local-process.js';
 
 /** Chunks that have been read, and not yet sent. */
 const MOST_UNSENT = 16;
+/** When the terminal has gone: how long its HUP may take to come, and how long the command then has to act on it. */
+const HANG_UP_MS = { signal: 1000, command: 30_000 };
 
 /** Carries the local stdin to a command. Only a true end of file is its end of input. */
 export class LocalInput {
   readonly source: InputSource;
+  /** The command has been sent a HUP. */
+  hungUp = false;
+  private timer: NodeJS.Timeout | undefined;
   private wanted = true;
   private reading = false;
   private unsent = 0;
@@ -22,7 +27,7 @@ export class LocalInput {
     this.source = local.openInput({
       data: (chunk, done) => this.forward(chunk, done),
       end: () => job.stdin.end(),
-      error: (error) => this.fail(error),
+      error: (error) => (error === TERMINAL_GONE ? this.awaitHangUp() : this.fail(error)),
     });
     job.stdin.once('unwanted', () => {
       this.wanted = false;
@@ -43,6 +48,7 @@ export class LocalInput {
 
   close(): void {
     this.pause();
+    clearTimeout(this.timer);
     this.source.keyboard?.destroy();
   }
 
@@ -53,6 +59,14 @@ export class LocalInput {
       done();
       if (this.unsent-- === MOST_UNSENT && this.reading) this.source.resume();
     });
+  }
+
+  /** The input never ends, so a command that waits for it must be given up at last. */
+  private awaitHangUp(): void {
+    const giveUp = (): void => this.fail(TERMINAL_GONE);
+    this.timer = setTimeout(() => {
+      this.timer = setTimeout(giveUp, this.hungUp ? HANG_UP_MS.command : 0);
+    }, HANG_UP_MS.signal);
   }
 
   private fail(cause: unknown): void {

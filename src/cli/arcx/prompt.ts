@@ -100,7 +100,9 @@ class Prompt {
     const { argv, ...own } = parseLine(line);
     await this.refresh();
     if (argv[0] === '?' || (argv[0] === 'help' && !this.offers('help'))) {
-      const text = helpText(this.commands, argv.slice(1));
+      const words = argv.slice(1);
+      const text =
+        helpText(this.commands, words) ?? helpText(this.commands, [commandOf(words, this.commands)?.name ?? ' ']);
       if (text === undefined)
         throw usage(argv.length > 1 ? 'you may run no command of that name' : 'you may run no command here');
       printOn(1, printableLines(text));

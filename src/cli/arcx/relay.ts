@@ -126,6 +126,7 @@ class Relay {
         return;
       default:
         this.sent.add(signal);
+        if (this.input && signal === 'SIGHUP') this.input.hungUp = true;
         job.kill(signal);
         this.session.expectLife(PATIENCE_MS.server);
     }

@@ -95,5 +95,5 @@ export function whyNoKeeper(): string | undefined {
   const [cpuTime = 'unlimited'] = limits();
   if (cpuTime !== 'unlimited') return 'your limit on CPU time would end the keeper in the middle of a call';
   const variable = unshareableVariable();
-  return variable && `another process could not follow your ${variable}`;
+  return variable && `another process could not follow your ${variable}; name a file by its absolute path`;
 }

@@ -31,7 +31,10 @@ export async function disconnect(targets: readonly Endpoint[] | undefined): Prom
   };
   await Promise.all(paths.map(tell));
   if (silent.length > 0)
-    throw new ArcError('IO', `the keeper on ${silent.join(', ')} does not answer; end the process arcx-keeper`);
+    throw new ArcError(
+      'IO',
+      `the keeper on ${silent.join(', ')} does not answer; end the process arcx-keeper that is stopped or hangs`,
+    );
   const parts = [
     total.closed > 0 && `closed ${count(total.closed)}`,
     total.busy > 0 && `${count(total.busy)} will close when the running commands have ended`,

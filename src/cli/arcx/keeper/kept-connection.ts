@@ -1,6 +1,7 @@
 import type { FramedSession } from '../../../client/session.js';
 import type { Notice } from '../../../protocol/command.js';
 import type { Fields } from '../../../text/fields.js';
+import { LONGEST_TIMER_MS } from '../../../text/quantity.js';
 import type { Detail } from '../trace.js';
 import type { Basis } from './basis.js';
 
@@ -43,7 +44,9 @@ export interface Lease {
 export class KeptConnection {
   private readonly leases = new Set<Lease>();
   private persist: number;
-  private idle: { readonly timer: NodeJS.Timeout; readonly until: number } | undefined;
+  /** The latest time that any call has asked to keep it until. */
+  private until = 0;
+  private timer: NodeJS.Timeout | undefined;
   private retired = false;
 
   constructor(
@@ -56,7 +59,7 @@ export class KeptConnection {
       if (notice.kind === 'shutdown') this.retire();
     };
     void login.session.closed.then(() => {
-      clearTimeout(this.idle?.timer);
+      clearTimeout(this.timer);
       for (const lease of this.leases) lease.onLoss?.();
     });
   }
@@ -74,7 +77,7 @@ export class KeptConnection {
 
   /** Whether it is fit for a new call. No timer runs while a laptop sleeps, so this looks at the clock as well. */
   isCurrent(): boolean {
-    return Date.now() <= (this.idle?.until ?? Infinity) && this.login.basis();
+    return (this.busy || Date.now() <= this.until) && this.login.basis();
   }
 
   /** Whether that many more commands would stay within the server's limit for one connection. */
@@ -89,9 +92,13 @@ export class KeptConnection {
 
   lease({ channels, persist = this.persist }: Need): Lease {
     this.persist = persist;
-    clearTimeout(this.idle?.timer);
-    this.idle = undefined;
-    const lease: Lease = { connection: this, channels, release: () => this.leases.delete(lease) && this.rest() };
+    clearTimeout(this.timer);
+    const release = (): void => {
+      if (!this.leases.delete(lease)) return;
+      this.until = Math.max(this.until, Date.now() + persist);
+      this.rest();
+    };
+    const lease: Lease = { connection: this, channels, release };
     this.leases.add(lease);
     return lease;
   }
@@ -104,8 +111,9 @@ export class KeptConnection {
 
   private rest(): void {
     const { session } = this.login;
+    clearTimeout(this.timer);
     if (this.busy || !session.open) return;
     if (this.retired) void session.close();
-    else this.idle = { timer: setTimeout(() => this.retire(), this.persist), until: Date.now() + this.persist };
+    else this.timer = setTimeout(() => this.retire(), Math.min(this.until - Date.now(), LONGEST_TIMER_MS));
   }
 }

@@ -38,9 +38,11 @@ export function mayHaveKeeper(): boolean {
   return isPrivate(folder) && readdirSync(folder).length > 0;
 }
 
-/** Also those that the same user has with and without a login session, as in a shell and under cron. */
+/** Also those that the same user has with and without a login session, as in a shell and under cron, and any that was opened up. */
 export function allSocketFolders(): string[] {
-  return [...new Set([socketFolder(), folderFor(`/run/user/${ownUid()}`), folderFor('')])].filter(isPrivate);
+  return [...new Set([socketFolder(), folderFor(`/run/user/${ownUid()}`), folderFor('')])].filter((folder) =>
+    isOwnFolder(folder, 0),
+  );
 }
 
 /** Throws unless the folder is then this user's alone. */

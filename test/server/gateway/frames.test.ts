@@ -44,7 +44,7 @@ test.each([
   ['writes to stdout', [sleeper, encodeFrame(Type.data, 1, STDOUT, Buffer.of(1))], 'may not send'],
   [
     'sends a forbidden signal',
-    [sleeper, encodeFrame(Type.signal, 1, 0, Buffer.from('SIGUSR1'))],
+    [sleeper, encodeFrame(Type.signal, 1, 0, Buffer.from('SIGSEGV'))],
     'no signal that a caller may send',
   ],
   ['sends a short credit', [sleeper, encodeFrame(Type.credit, 1, STDOUT, Buffer.of(1))], 'four bytes'],

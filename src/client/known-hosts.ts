@@ -215,19 +215,24 @@ export function saveHabits(endpoint: Endpoint, habits: Habits): void {
   });
 }
 
-/** Removes what is saved under each name of a server, damaged files too. False if no key was saved. */
-export function forgetKnownHost(endpoint: Endpoint): boolean {
-  const forget = (): boolean => {
-    const id = serverId(endpoint);
-    const names = [
+/** Removes what is saved under each name of these servers, damaged files too. Says for each whether a key was saved. */
+export function forgetKnownHosts(endpoints: readonly Endpoint[]): boolean[] {
+  const forget = (): boolean[] => {
+    const saved = savedServers('hosts').map((name) => ({ name, id: serverId(name) }));
+    const namesOf = (endpoint: Endpoint, own: string): Endpoint[] => [
       endpoint,
-      ...savedServers('hosts').filter((each) => each.port === endpoint.port && serverId(each) === id),
+      ...saved.filter(({ id }) => id === own).map(({ name }) => name),
     ];
-    for (const name of names) hostFiles(name, 'habits').forEach(removeHostFile);
-    return names
-      .flatMap((name) => hostFiles(name, 'hosts'))
-      .map(removeHostFile)
-      .includes(true);
+    // All names are found before any file goes.
+    return endpoints
+      .map((endpoint) => namesOf(endpoint, serverId(endpoint)))
+      .map((names) => {
+        for (const name of names) hostFiles(name, 'habits').forEach(removeHostFile);
+        return names
+          .flatMap((name) => hostFiles(name, 'hosts'))
+          .map(removeHostFile)
+          .includes(true);
+      });
   };
   return existsSync(configFolder()) ? changeHostFiles(forget) : forget();
 }

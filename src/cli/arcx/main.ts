@@ -1,4 +1,4 @@
-import { forgetKnownHost } from '../../client/known-hosts.js';
+import { forgetKnownHosts } from '../../client/known-hosts.js';
 import { DEFAULT_TIMEOUT_MS, usage } from '../../client/options.js';
 import { parseToken } from '../../pki/token.js';
 import { formatEndpoint } from '../../text/address.js';
@@ -41,10 +41,11 @@ async function logOut(targets: readonly Target[], argv: readonly string[], flags
   if (flags.login || argv.length > 0) throw usage('--logout takes only a host');
   // First, while the server's other names are still known. A keeper that misses this finds the files gone.
   const said = await (await import('./keeper/disconnect.js')).disconnect(targets).catch(causeOf);
-  for (const target of targets)
+  const forgot = forgetKnownHosts(targets);
+  for (const [index, target] of targets.entries())
     say(
       'arcx',
-      `${forgetKnownHost(target) ? 'forgot the key and logins of' : 'nothing was saved for'} ${formatEndpoint(target)}`,
+      `${forgot[index] ? 'forgot the key and logins of' : 'nothing was saved for'} ${formatEndpoint(target)}`,
     );
   if (said !== undefined) say('arcx', said);
   return 0;

@@ -6,7 +6,7 @@ import { detailsOf } from '../trace.js';
 import { basisOf } from './basis.js';
 import type { Login } from './kept-connection.js';
 
-/** Logs in as a direct call would. Gives a reason instead, if that call must do so itself. No secret is kept. */
+/** Logs in as a direct call would. Gives a reason instead, if that call must do so itself. */
 export async function logIn(
   options: ClientOptions,
   person: Person | undefined,

@@ -19,7 +19,7 @@ beforeAll(async () => {
   // The checkout may be closed to that user.
   installed = tempFolder();
   for (const name of ['bin', 'dist', 'package.json'])
-    cpSync(join(ROOT, name), join(installed, name), { recursive: true });
+    cpSync(join(ROOT, name), join(installed, name), { recursive: true, verbatimSymlinks: true });
   uid = isRoot ? Number(execFileSync('id', ['-u', inject('unix').user])) : process.getuid();
 });
 

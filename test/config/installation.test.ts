@@ -32,7 +32,7 @@ beforeAll(() => {
   const needed = Object.keys(packages).filter((path) => path !== '' && !packages[path].dev);
   for (const path of ['bin', 'dist', 'package.json', 'node_modules/fast-check', ...needed]) {
     if (lstatSync(join(ROOT, path), { throwIfNoEntry: false }))
-      cpSync(join(ROOT, path), join(top, path), { recursive: true });
+      cpSync(join(ROOT, path), join(top, path), { recursive: true, verbatimSymlinks: true });
   }
   execFileSync('chmod', ['-R', 'go-w', prefix]);
   mkdirSync(join(prefix, 'bin'));

@@ -7,7 +7,8 @@ import { ROOT, run } from '../support/processes.js';
 
 needs('strace')('compiled code is used by the Node that made it, and never on another machine', async () => {
   const copy = tempFolder();
-  for (const name of ['bin', 'dist']) cpSync(join(ROOT, name), join(copy, name), { recursive: true });
+  for (const name of ['bin', 'dist'])
+    cpSync(join(ROOT, name), join(copy, name), { recursive: true, verbatimSymlinks: true });
   const opensCache = async () => {
     const { stdout, stderr } = await run([
       '/usr/bin/strace',

@@ -11,10 +11,14 @@ export const NATIVE = `dist/executor-${process.arch}`;
 /** The executor as it is built, the same under AddressSanitizer and UBSan, and the one in Node. */
 export const EXECUTORS = process.env.CI || programPath('cc') ? ['native', 'sanitized', 'node'] : ['node'];
 
-/** A copy of the built package in `top`, whose daemon uses that executor. */
+/** A copy of the built package in `top`, whose daemon uses that executor. Its links must not lead back to the original. */
 export function installWith(executor, top = tempFolder()) {
   for (const path of ['bin', 'dist', 'package.json'])
-    cpSync(join(ROOT, path), join(top, path), { recursive: true, filter: (each) => !each.endsWith('/types') });
+    cpSync(join(ROOT, path), join(top, path), {
+      recursive: true,
+      verbatimSymlinks: true,
+      filter: (each) => !each.endsWith('/types'),
+    });
   symlinkSync(join(ROOT, 'node_modules'), join(top, 'node_modules'));
   const output = join(top, NATIVE);
   if (executor !== 'native') rmSync(output, { force: true });

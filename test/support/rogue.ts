@@ -5,7 +5,11 @@ import { ROOT } from './processes.js';
 
 /** Gives a site a copy of the daemon, and returns the start of its command line. */
 export function copyDaemon(site) {
-  cpSync(join(ROOT, 'dist'), site.path('dist'), { recursive: true, filter: (path) => !path.endsWith('/types') });
+  cpSync(join(ROOT, 'dist'), site.path('dist'), {
+    recursive: true,
+    verbatimSymlinks: true,
+    filter: (path) => !path.endsWith('/types'),
+  });
   symlinkSync(join(ROOT, 'node_modules'), site.path('node_modules'));
   return [process.execPath, site.path('dist/arcxd.js')];
 }

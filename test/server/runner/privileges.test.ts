@@ -39,7 +39,7 @@ const NO_SPARES = '[arcd]\nmin_spare_servers = 0\nmax_spare_servers = 0';
 const ONE_SPARE = '[arcd]\nmin_spare_servers = 1\nmax_spare_servers = 1';
 
 function copyInto(top, paths) {
-  for (const path of paths) cpSync(join(ROOT, path), join(top, path), { recursive: true });
+  for (const path of paths) cpSync(join(ROOT, path), join(top, path), { recursive: true, verbatimSymlinks: true });
 }
 
 /** Starts the arcxd that is installed in `top`. */

@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { inject } from 'vitest';
 import { later, tempFolder } from './cleanup.js';
-import { ARCX, ARCXD, arcxd, hostsByCa, run, start, warmUp } from './processes.js';
+import { ARCX, ARCXD, arcxd, hostsByCa, KEPT, run, start, warmUp } from './processes.js';
 import { waitUntil } from './wait.js';
 
 /** The built library, as a user's program gets it. */
@@ -83,8 +83,8 @@ export async function serve(site, { flags = [], prefix = [], program = [ARCXD], 
     password: `${user}-secret`,
     ca: site.read('ca.pem'),
   });
-  hostsByCa.set(site.path('ca.pem'), host);
-  const isWarm = (await warmUp(envOf())) && process.env.TEST_MODE === 'kept';
+  if (KEPT) hostsByCa.set(site.path('ca.pem'), host);
+  const isWarm = KEPT && (await warmUp(envOf())) && process.env.TEST_MODE === 'kept';
 
   return {
     ...site,

@@ -1,15 +1,7 @@
 // Node makes a pipe or a socket non-blocking before it reads it. That flag is shared, and would break the other readers.
-import { constants, openSync, readFileSync, readlinkSync } from 'node:fs';
+import { constants, openSync, readlinkSync } from 'node:fs';
 import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
-
-/** Undefined where the system does not tell. */
-function flagsOfStdin(): number | undefined {
-  try {
-    return parseInt(/^flags:\s*(\d+)/m.exec(readFileSync('/proc/self/fdinfo/0', 'latin1'))?.[1] ?? '0', 8);
-  } catch {
-    return undefined;
-  }
-}
+import { flagsOf } from '../../system/descriptor-flags.js';
 
 /** The same pipe with flags of its own. A named one that is opened again may never report its end. */
 function reopened(flags: number): number | undefined {
@@ -24,7 +16,7 @@ function reopened(flags: number): number | undefined {
 
 /** Opens stdin, and leaves its flags as they are. If it `blocks`, it may be read only once each time that it is ready. */
 export function openStdinPipe(onread: OnReadOpts): { socket: Socket; blocks: boolean } {
-  const flags = flagsOfStdin() ?? 0;
+  const flags = flagsOf(0) ?? 0;
   const fd = reopened(flags) ?? 0;
   const options: SocketConstructorOpts & { onread: OnReadOpts } = { fd, readable: true, writable: false, onread };
   const socket = new Socket(options);

@@ -84,14 +84,22 @@ async function awaitLogin(
   return undefined;
 }
 
-async function linkFor(wanted: Wanted, person: Person | undefined): Promise<KeeperLink | string | undefined> {
-  const obstacle = whyNoKeeper();
-  if (obstacle !== undefined) return obstacle;
+/** The same for each host of a list, so it is worked out once. */
+let own: { context: string; name: string } | string | undefined;
+
+function describeSelf(): { context: string; name: string } {
   const context = ownContext();
+  return { context, name: socketName(context) };
+}
+
+async function linkFor(wanted: Wanted, person: Person | undefined): Promise<KeeperLink | string | undefined> {
+  own ??= whyNoKeeper() ?? describeSelf();
+  if (typeof own === 'string') return own;
+  const { context, name } = own;
   const asks = person === undefined ? 'none' : person.confirmKey ? 'all' : 'password';
   try {
     if (wanted.persist !== undefined) makeSocketFolder();
-    return await findKeeper(join(socketFolder(), socketName(context)), {
+    return await findKeeper(join(socketFolder(), name), {
       ...wanted,
       type: 'open',
       context,

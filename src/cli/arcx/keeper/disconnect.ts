@@ -22,7 +22,6 @@ export async function disconnect(targets: readonly Endpoint[] | undefined): Prom
     const link = await reach(path, { type: 'disconnect', servers });
     if (link === 'silent') silent.push(path);
     if (typeof link === 'string') return;
-    // A keeper that has nothing left closes this link last of all.
     for (let reply; (reply = await link.next()) !== undefined;) {
       if (reply.type !== 'disconnected') continue;
       total.closed += reply.closed;

@@ -1,8 +1,9 @@
-import { chmodSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { chmodSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { dirname, join } from 'node:path';
 import { withFolderLock } from '../../../client/folder-lock.js';
 import { childProcess } from '../../../lazy.js';
+import { flagsOf } from '../../../system/descriptor-flags.js';
 import { contextVariables } from './context.js';
 import { stampOf } from './stamps.js';
 
@@ -14,12 +15,8 @@ const NO_DEBUGGER = '--inspect-port=[ff02::1]:9229';
 /** The descriptors that a child would inherit unasked, such as that of `flock 200`. Node hides only the first few. */
 function strayDescriptors(): string[] {
   const isInherited = (fd: string): boolean => {
-    try {
-      const flags = /^flags:\s*(\d+)/m.exec(readFileSync(`/proc/self/fdinfo/${fd}`, 'latin1'))?.[1];
-      return Number(fd) > 3 && flags !== undefined && (parseInt(flags, 8) & O_CLOEXEC) === 0;
-    } catch {
-      return false;
-    }
+    const flags = flagsOf(Number(fd));
+    return Number(fd) > 3 && flags !== undefined && (flags & O_CLOEXEC) === 0;
   };
   return process.platform === 'linux' ? readdirSync('/proc/self/fd').filter(isInherited) : [];
 }

@@ -1,5 +1,5 @@
 import { GssError } from '../system/gssapi-calls.js';
-import { Flag, GssContext, KERBEROS_OID, ownTicket } from '../system/gssapi.js';
+import { Flag, GssContext, KERBEROS_OID } from '../system/gssapi.js';
 import { isUnboundRequest } from '../system/krb5.js';
 import { utf8 } from '../text/decode.js';
 import { bindingInput, makeHeader, readHeader } from './gs2.js';
@@ -212,7 +212,7 @@ export class KerberosClient implements ClientExchange {
       const token = await this.context.initiate(this.target, this.bindingData);
       const header = Buffer.from(makeHeader('p', this.initiator.authorizationName).text);
       this.first = this.bindingData ? Buffer.concat([header, withoutTokenHeader(token)]) : token;
-      this.principal = ownTicket().principal.toString();
+      this.principal = this.context.initiator().toString();
     } catch (error) {
       throw new SaslError(kerberosCause(error, this.label));
     }

@@ -39,11 +39,28 @@ function takenName(name: Handle): Buffer {
   }
 }
 
-/** The principal of the user's default ticket, and the seconds that it has left. */
-export function ownTicket(): { principal: Buffer; lifetime: number } {
+/** Kerberos credentials, for `name` and from `store` where those are given. The caller releases them. */
+function acquire(usage: number, name: Handle[0], store?: { key: 'keytab' | 'ccache'; value: string }): Handle {
+  const credentials: Handle = [null];
+  const [mechanisms, from] = [KERBEROS_OID, store].map((only) => (only ? { count: 1, elements: [only] } : null));
+  call('gss_acquire_cred_from', name, INDEFINITE, mechanisms, usage, from, credentials, null, null);
+  return credentials;
+}
+
+function inquire(credentials: Handle): { principal: Buffer; lifetime: number } {
   const [name, lifetime]: [Handle, Uint32Array] = [[null], new Uint32Array(1)];
-  call('gss_inquire_cred', null, name, lifetime, null, null);
+  call('gss_inquire_cred', credentials[0], name, lifetime, null, null);
   return { principal: takenName(name), lifetime: lifetime[0] ?? 0 };
+}
+
+/** The principal of the ticket in that cache or the default one, and the seconds that it has left. */
+export function ownTicket(cache?: string): ReturnType<typeof inquire> {
+  const credentials = acquire(INITIATE, null, cache === undefined ? undefined : { key: 'ccache', value: cache });
+  try {
+    return inquire(credentials);
+  } finally {
+    call('gss_release_cred', credentials);
+  }
 }
 
 function bindingsOf(data: Buffer | undefined): object | null {
@@ -53,21 +70,8 @@ function bindingsOf(data: Buffer | undefined): object | null {
 /** The keys of a service, for any host name, from a keytab. Throws if it has none. The caller releases them. */
 function acceptorCredentials(service: string, keytab: string): Handle {
   const name = serviceName(service);
-  const credentials: Handle = [null];
   try {
-    const store = { count: 1, elements: [{ key: 'keytab', value: `FILE:${keytab}` }] };
-    call(
-      'gss_acquire_cred_from',
-      name[0],
-      INDEFINITE,
-      { count: 1, elements: [KERBEROS_OID] },
-      ACCEPT,
-      store,
-      credentials,
-      null,
-      null,
-    );
-    return credentials;
+    return acquire(ACCEPT, name[0], { key: 'keytab', value: `FILE:${keytab}` });
   } finally {
     call('gss_release_name', name);
   }
@@ -87,8 +91,8 @@ export class GssContext {
   private readonly handle: Handle = [null];
   private busy = false;
   private closed = false;
-  /** The client's, where they are not simply the default ones. */
-  private readonly credentials: Handle = [null];
+  /** The client's. Kerberos chooses their cache by the target, when it makes the first token. */
+  private credentials: Handle = [null];
 
   /** With `shortKey`, the session key is AES-128 wherever this side has a say. */
   constructor(private readonly shortKey = false) {}
@@ -104,20 +108,8 @@ export class GssContext {
     const [name, token, minor] = [serviceName(target), empty(), [0]];
     this.busy = true;
     try {
-      if (this.shortKey) {
-        call(
-          'gss_acquire_cred_from',
-          null,
-          INDEFINITE,
-          { count: 1, elements: [KERBEROS_OID] },
-          INITIATE,
-          null,
-          this.credentials,
-          null,
-          null,
-        );
-        allowCiphers(this.credentials, AES.short);
-      }
+      this.credentials = acquire(INITIATE, null);
+      if (this.shortKey) allowCiphers(this.credentials, AES.short);
       const args = this.initiation(name, binding, null, token, [0]);
       const major = await new Promise<number>((resolve, reject) => {
         functionOf('gss_init_sec_context').async(minor, ...args, (error: Error | null, result: number) =>
@@ -174,6 +166,11 @@ export class GssContext {
       call('gss_release_cred', credentials);
     }
     return reply;
+  }
+
+  /** Whose ticket `initiate` has used. */
+  initiator(): Buffer {
+    return inquire(this.credentials).principal;
   }
 
   /** The client's principal, once the context is whole. */

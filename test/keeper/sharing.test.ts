@@ -114,12 +114,44 @@ describe.each(['with the launcher', 'without it'])('%s', (way) => {
     tool('kdestroy');
     expect(await arcx([own.host, 'whoami'])).toEqual(failure(/kinit/));
   });
+
+  needs(...KDC_PROGRAMS)('in a collection of caches, the ticket that Kerberos chooses counts', async () => {
+    const kdc = await startKdc();
+    const own = await serve(
+      makeSite(`[arcd]\nsasl_mechanisms = GS2-KRB5-PLUS\nkeytab = ${kdc.keytab}\nlocal_realms = ${REALM}`),
+      { env: kdc.env },
+    );
+    for (const folder of ['caches', 'more']) mkdirSync(kdc.path(folder));
+    writeFileSync(kdc.path('own.conf'), `include ${kdc.env.KRB5_CONFIG}\nincludedir ${kdc.path('more')}\n`);
+    const env = { KRB5CCNAME: `DIR:${kdc.path('caches')}`, KRB5_CONFIG: kdc.path('own.conf') };
+    const { arcx, home } = person(env);
+    const tool = (name, ...args) => execFileSync(programPath(name), args, { env, input: 'secret\n' });
+    const call = (...flags) => arcx([...flags, own.host, 'whoami']);
+    const twice = async () => [who(await call()), who(await call()), own.audit('login').length];
+    const choose = (text) => writeFileSync(join(home, '.k5identity'), text);
+    tool('kinit', 'bob');
+    tool('kinit', 'alice');
+    expect(await twice()).toEqual(['alice', 'alice', 1]);
+    choose(`bob@${REALM} service=arc\n`);
+    expect(await twice()).toEqual(['bob', 'bob', 2]);
+    expect(await call('-U', 'alice')).toEqual(failure(/the Kerberos ticket is that of bob@/));
+    for (const [index, text] of ['', '[libdefaults]\n'].entries()) {
+      writeFileSync(kdc.path('more/site.conf'), text);
+      expect(await twice()).toEqual(['bob', 'bob', 3 + index]);
+    }
+    tool('kdestroy', '-p', 'bob');
+    expect(await call()).toEqual(failure(/kinit/));
+    choose('');
+    expect(await twice()).toEqual(['alice', 'alice', 5]);
+  });
 });
 
 test.each([
   ['KRB5CCNAME', 'KEYRING:session:mine'],
   ['KRB5CCNAME', 'tickets'],
   ['SSL_CERT_FILE', 'ca.pem'],
+  ['SSL_CERT_DIR', '/etc/ssl/certs:certs'],
+  ['ARCX_GSSAPI_LIBRARY', './libgssapi_krb5.so.2'],
   ['NODE_OPTIONS', '--redirect-warnings=./warnings'],
   ['KRB5_CONFIG', '/etc/krb5.conf:/dev/fd/7'],
 ])('with %s=%s, nothing is kept, and arcx says why', async (name, value) => {

@@ -6,8 +6,8 @@ import { systemBundles } from '../../../client/trust.js';
 import { expiryOf } from '../../../pki/certificates.js';
 import { MECHANISMS } from '../../../protocol/names.js';
 import { isKerberos } from '../../../sasl/mechanism.js';
-import { isSameCacheForAll } from './context.js';
 import { areUnchanged, stampsOf } from './stamps.js';
+import { kerberosFiles, ticketBasis } from './ticket-basis.js';
 
 /** Tells whether all that a login rests on, beyond its options, is still as it was. */
 export type Basis = () => boolean;
@@ -21,25 +21,6 @@ function heedsTicket(options: ClientOptions, { mechanism, offered = [] }: Dialed
   );
 }
 
-async function ticketBasis(principal: string | undefined): Promise<Basis | string> {
-  let library, cache;
-  try {
-    library = await import('../../../system/ticket-cache.js');
-    cache = library.defaultCacheName();
-  } catch {
-    // Without Kerberos, no ticket can come.
-    return () => principal === undefined;
-  }
-  if (!isSameCacheForAll(cache)) return `another process could not follow your ticket cache ${cache}`;
-  const { defaultTicket } = library;
-  const first = defaultTicket();
-  if (principal !== undefined && first?.principal !== principal) return () => false;
-  return () => {
-    const ticket = defaultTicket();
-    return ticket?.principal === first?.principal && Math.abs((ticket?.ends ?? 0) - (first?.ends ?? 0)) <= 1;
-  };
-}
-
 /** An enrolled certificate is renewed only by a login in the second half of its life, which a busy connection would miss. */
 function renewalTime({ cert }: ClientOptions, { mechanism, credentials: { certificate } }: Dialed): number {
   if (mechanism !== 'EXTERNAL' || cert !== undefined || certificate === undefined) return Infinity;
@@ -48,13 +29,13 @@ function renewalTime({ cert }: ClientOptions, { mechanism, credentials: { certif
 
 /** To be called just after the login. Gives a reason instead, if another process may not use that login at all. */
 export async function basisOf(options: ClientOptions, dialer: Dialer, dialed: Dialed): Promise<Basis | string> {
-  const { KRB5_CONFIG: kerberos = '/etc/krb5.conf', NODE_EXTRA_CA_CERTS: extra = '' } = process.env;
+  const { NODE_EXTRA_CA_CERTS: extra = '' } = process.env;
   const hasTicket = heedsTicket(options, dialed);
   const stamps = stampsOf(
     [
       ...filesOf(dialer.endpoint),
       ...((options.ca ?? options.pin) === undefined && !dialer.hasSavedKey ? [...systemBundles(), extra] : []),
-      ...(hasTicket ? kerberos.split(':') : []),
+      ...(hasTicket ? kerberosFiles() : []),
     ].filter((path) => path !== ''),
   );
   const until = dialer.isSavedAsBefore() ? renewalTime(options, dialed) : 0;

@@ -9,14 +9,10 @@ declare const BUILD_ID: string;
 const NAMESPACES = ['mnt', 'net', 'user'];
 /** Those of the variables that name files. */
 const PATHS = [
-  'HOME',
-  'SSL_CERT_FILE',
-  'NODE_EXTRA_CA_CERTS',
-  'OPENSSL_CONF',
-  'KRB5_CONFIG',
-  'KRB5_CLIENT_KTNAME',
-  'HOSTALIASES',
+  ...['HOME', 'SSL_CERT_FILE', 'NODE_EXTRA_CA_CERTS', 'OPENSSL_CONF', 'OPENSSL_MODULES', 'HOSTALIASES'],
+  ...['KRB5_CLIENT_KTNAME', 'GSS_MECH_CONFIG', 'GSSPROXY_SOCKET'],
 ];
+const PATH_LISTS = ['KRB5_CONFIG', 'SSL_CERT_DIR'];
 const FNV = { basis: 0xcbf29ce484222325n, prime: 0x100000001b3n };
 
 function namespace(name: string): string {
@@ -80,12 +76,15 @@ export function isSameCacheForAll(name: string): boolean {
 
 /** A variable that would mean something else to a keeper than to this process. */
 function unshareableVariable(): string | undefined {
-  const { KRB5CCNAME: cache = '', NODE_OPTIONS: options = '' } = process.env;
+  const { KRB5CCNAME: cache = '', NODE_OPTIONS: options = '', ARCX_GSSAPI_LIBRARY: library = '' } = process.env;
   if (/[\s="]\.\.?\//.test(options)) return 'NODE_OPTIONS';
   if (cache !== '' && !isSameCacheForAll(cache)) return 'KRB5CCNAME';
-  return PATHS.find((name) => {
+  if (library.includes('/') && !isSamePathForAll(library)) return 'ARCX_GSSAPI_LIBRARY';
+  return [...PATHS, ...PATH_LISTS].find((name) => {
     const value = process.env[name]?.replace(/^FILE:/, '') ?? '';
-    return (name === 'KRB5_CONFIG' ? value.split(':') : [value]).some((path) => path !== '' && !isSamePathForAll(path));
+    return (PATH_LISTS.includes(name) ? value.split(':') : [value]).some(
+      (path) => path !== '' && !isSamePathForAll(path),
+    );
   });
 }
 

@@ -68,6 +68,11 @@ export function aborted(signal: AbortSignal): ArcError {
   return new ArcError('ABORTED', 'the call was aborted', { cause: signal.reason });
 }
 
+export function lateLogin(server: string, timeout: number): ArcError {
+  const advice = 'check the host, the port and any firewall';
+  return new ArcError('TIMEOUT', `${server} did not let us log in within ${formatDuration(timeout)}; ${advice}`);
+}
+
 /** Connects, verifies the server and logs in, once. If it rejects, the connection is closed. */
 export async function attemptLogin({
   endpoint,
@@ -90,8 +95,7 @@ export async function attemptLogin({
   let giveUp: (error: ArcError) => void = () => undefined;
   const givenUp = new Promise<never>((_, reject) => (giveUp = reject));
   const inTime = <Value>(step: Promise<Value>): Promise<Value> => Promise.race([step, givenUp]);
-  const late = `${server} did not let us log in within ${formatDuration(timeout)}; check the host, the port and any firewall`;
-  const timers = [setTimeout(() => giveUp(new ArcError('TIMEOUT', late)), timeout)];
+  const timers = [setTimeout(() => giveUp(lateLogin(server, timeout)), timeout)];
   const abort = (): void => signal && giveUp(aborted(signal));
   signal?.addEventListener('abort', abort);
   let choice: Choice | undefined;

@@ -13,6 +13,7 @@ import {
 } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeAll, expect, inject, test } from 'vitest';
 import { later, tempFolder } from '../support/cleanup.js';
 import { keeping, LAUNCHER, loginsFromNow, NO_NODE } from '../support/keeper.js';
@@ -174,6 +175,51 @@ needs('faketime')('a keeper that has long been hanging is replaced, and --discon
   process.kill(first, 'SIGCONT');
   await expect.poll(() => isAlive(first)).toBe(false);
   expect(await arcx([daemon.host, 'whoami'], NO_NODE)).toEqual(FINE);
+});
+
+test("-t bounds the Node client's wait for a server that answers only signs of life", async () => {
+  const own = await startDaemon();
+  const { arcx } = keeping(own.envOf());
+  await arcx([own.host, 'whoami']);
+  process.kill(own.pid, 'SIGSTOP');
+  const late = await arcx(['-t', '1s', '-l', '32', own.host, 'whoami']).finally(() => process.kill(own.pid, 'SIGCONT'));
+  expect([late, own.audit('start').length]).toEqual([failure(/did not let us log in within 1s/), 1]);
+  expect(await arcx([own.host, 'whoami'])).toEqual(FINE);
+});
+
+test.each([
+  ['is waited for', 'SIGCONT', 1],
+  ['is given up if the keeper stops', 'SIGSTOP', 2],
+])("a keeper's slow login %s", async (_, signal, connections) => {
+  const { spawn, keepers } = keeping(daemon.envOf());
+  const held = [];
+  const port = await listen(createServer((socket) => held.push(socket)));
+  const call = spawn([`localhost:${port}`, 'whoami']);
+  await expect.poll(() => held.length).toBe(1);
+  process.kill(keepers()[0], signal);
+  // Longer than a client's patience with a silent keeper.
+  await sleep(6000);
+  await expect.poll(() => held.length).toBe(connections);
+  const last = held.at(-1);
+  last.pipe(connect(daemon.port, '127.0.0.1').on('error', () => undefined)).pipe(last);
+  expect(await call.done).toEqual(FINE);
+});
+
+test('a refusal stands if the link is lost just after it', async () => {
+  const own = await startDaemon(
+    '[command held]\nrun = /bin/true\nallow = alice\napprovers = bob\n[command reject]\nclass = Arc::Command::Reject\nallow = bob',
+  );
+  const { arcx, spawn, keepers } = keeping(own.envOf());
+  await arcx([own.host, 'whoami']);
+  const call = spawn([own.host, 'held']);
+  const [, id] = await call.until(/request (\w+) waits/, 'stderr');
+  // It finds the refusal and the end of the connection together.
+  process.kill(keepers()[0], 'SIGSTOP');
+  await own.call(['reject', id], { user: 'bob' });
+  await expect.poll(() => own.audit('refused').length).toBe(1);
+  await own.stop();
+  process.kill(keepers()[0], 'SIGCONT');
+  expect(await call.done).toMatchObject({ status: 126, stderr: expect.stringMatching(/refused: .*rejected/) });
 });
 
 test('a restarted server, and a link that died in silence, are replaced unnoticed', async () => {

@@ -72,7 +72,7 @@ export async function serve(site, { flags = [], prefix = [], program = [ARCXD], 
   const spawn = (words, { user = undefined, flags = [], env = {}, ...options } = {}) => {
     // Without Node on its path, a plain call cannot pass unless the launcher makes it.
     const isPlain = user === undefined && flags.length + Object.keys(env).length === 0 && words.length > 0;
-    const path = isWarm && isPlain ? { PATH: '/nonexistent' } : {};
+    const path = process.env.TEST_MODE === 'kept' && isPlain ? { PATH: '/nonexistent' } : {};
     return start([ARCX, ...flags, host, ...words], { ...options, env: { ...envOf(user), ...path, ...env } });
   };
   const logged = (pattern) => jsonLines(logText()).filter(({ msg }) => pattern.test(msg));
@@ -84,7 +84,7 @@ export async function serve(site, { flags = [], prefix = [], program = [ARCXD], 
     ca: site.read('ca.pem'),
   });
   if (KEPT) hostsByCa.set(site.path('ca.pem'), host);
-  const isWarm = KEPT && (await warmUp(envOf())) && process.env.TEST_MODE === 'kept';
+  if (KEPT && !(await warmUp(envOf()))) throw new Error('no connection to the new daemon can be kept');
 
   return {
     ...site,

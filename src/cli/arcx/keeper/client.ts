@@ -9,7 +9,7 @@ import { say } from '../../program.js';
 import type { Detail } from '../trace.js';
 import { ownContext, socketName, whyNoKeeper } from './context.js';
 import type { Open, Wanted } from './messages.js';
-import { type KeeperLink, reach } from './reach.js';
+import { hear, type KeeperLink, reach } from './reach.js';
 import { makeSocketFolder, socketFolder } from './socket-folder.js';
 import { stampOf } from './stamps.js';
 import { startKeeper } from './start.js';
@@ -55,8 +55,10 @@ async function awaitLogin(
   server: string,
   person: Person | undefined,
 ): Promise<Kept | string | undefined> {
-  for (let message; (message = await link.next()) !== undefined;) {
+  for (let message; typeof (message = await hear(link)) !== 'string';) {
     switch (message.type) {
+      case 'heard':
+        break;
       case 'mention':
         person?.mention(message.aside);
         break;

@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { serverNames } from '../../../client/known-hosts.js';
 import { ArcError } from '../../../errors.js';
 import type { Endpoint } from '../../../text/address.js';
-import { reach } from './reach.js';
+import type { FromKeeper } from './messages.js';
+import { hear, reach } from './reach.js';
 import { allSocketFolders } from './socket-folder.js';
 
 function count(connections: number): string {
@@ -20,10 +21,10 @@ export async function disconnect(targets: readonly Endpoint[] | undefined): Prom
   const silent: string[] = [];
   const tell = async (path: string): Promise<void> => {
     const link = await reach(path, { type: 'disconnect', servers });
-    if (link === 'silent') silent.push(path);
-    if (typeof link === 'string') return;
-    for (let reply; (reply = await link.next()) !== undefined;) {
-      if (reply.type !== 'disconnected') continue;
+    let reply: FromKeeper | 'gone' | 'silent' = typeof link === 'string' ? link : { type: 'heard' };
+    while (typeof link !== 'string' && typeof reply !== 'string' && reply.type === 'heard') reply = await hear(link);
+    if (reply === 'silent') silent.push(path);
+    else if (reply !== 'gone' && reply.type === 'disconnected') {
       total.closed += reply.closed;
       total.busy += reply.busy;
     }

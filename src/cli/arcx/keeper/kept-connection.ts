@@ -17,6 +17,8 @@ export interface Need {
   readonly channels: number;
   /** How long to keep the connection afterwards, if the call says. */
   readonly persist: number | undefined;
+  /** How long the server may take to confirm the login. A launcher's call has none, since it can start over after a refusal. */
+  readonly timeout?: number;
 }
 
 export interface Login {

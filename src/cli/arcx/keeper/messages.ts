@@ -39,7 +39,7 @@ export type ToKeeper =
   | { readonly type: 'disconnect'; readonly servers: readonly string[] | undefined };
 
 export type FromKeeper =
-  /** It comes at once, and shows that the keeper works. */
+  /** It comes at once, and then each second until the outcome, to show that the keeper works. */
   | { readonly type: 'heard' }
   | { readonly type: 'mention'; readonly aside: string }
   | { readonly type: 'confirmKey'; readonly server: string; readonly pin: string }

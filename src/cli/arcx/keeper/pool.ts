@@ -1,3 +1,4 @@
+import { lateLogin } from '../../../client/attempt.js';
 import { codeOf } from '../../../text/failure.js';
 import { KeptConnection, type Lease, type Login, type Need } from './kept-connection.js';
 import type { Shortcut } from './shortcut.js';
@@ -6,28 +7,38 @@ import type { Shortcut } from './shortcut.js';
 const PROBE_MS = 2000;
 const MOST_SHORTCUTS = 1000;
 
-/** Asks a server that is there whether the connection is of use. */
-type Probe = (login: Login) => Promise<boolean>;
-
-/** A server lists nothing to a login that has lapsed, as after a change of password. */
-export const loginHolds: Probe = ({ session }) =>
-  session.listCommands().then(
-    ({ length }) => length > 0,
+/** A server lists nothing to a login that has lapsed, as after a change of password. A lost connection proves nothing. */
+export function hasLapsed({ session }: Login): Promise<boolean> {
+  return session.listCommands().then(
+    ({ length }) => length === 0,
     () => false,
   );
+}
 
 /** `asking` is to be called before a person is asked, which nobody else should wait for. */
 export type LogIn = (asking: () => void) => Promise<Login | string>;
 
-function answersInTime({ session }: Login): Promise<boolean> {
+/** Undefined if it takes longer. */
+function within<Value>(ms: number, answer: Promise<Value>): Promise<Value | undefined> {
   return new Promise((resolve) => {
     // The answer may be unread, if this process was slow itself.
-    const timer = setTimeout(() => setImmediate(resolve, false), PROBE_MS);
-    void session.ping().then((alive) => {
-      clearTimeout(timer);
-      resolve(alive);
-    });
+    const timer = setTimeout(() => setImmediate(resolve, undefined), ms);
+    void answer.then(resolve).finally(() => clearTimeout(timer));
   });
+}
+
+/** Whether a connection is of use. With `timeout`, the server must confirm its login in that time, or this throws. */
+async function works(login: Login, timeout: number | undefined): Promise<boolean> {
+  const { session } = login;
+  const lapsed = timeout === undefined ? false : within(timeout, hasLapsed(login));
+  if (!(await within(PROBE_MS, session.ping()))) return false;
+  if (timeout !== undefined && (await lapsed) === undefined) throw lateLogin(session.server, timeout);
+  return !(await lapsed) && session.open;
+}
+
+/** Calls wait for one login only if they would wait equally long for their own. */
+function pendingName({ key, timeout }: Need): string {
+  return `${key} ${String(timeout)}`;
 }
 
 /** A keeper's connections, and the shortcuts to them. */
@@ -40,26 +51,31 @@ export class Pool {
   constructor(private readonly closed: () => void) {}
 
   /** A share of a connection that has just answered. Those that are stale or dead are retired. */
-  async find(need: Need, probe?: Probe): Promise<Lease | undefined> {
+  async find(need: Need): Promise<Lease | undefined> {
     for (const connection of this.connections) {
       if (!connection.isFor(need) || !connection.hasRoomFor(need.channels)) continue;
       const lease = connection.isCurrent() ? connection.lease(need) : undefined;
-      const { login } = connection;
-      const verdict = lease && probe?.(login);
-      if (lease && (await answersInTime(login)) && (await (verdict ?? true)) && login.session.open) return lease;
-      connection.retire();
-      lease?.release();
+      let fit = false;
+      try {
+        fit = lease !== undefined && (await works(connection.login, need.timeout));
+        if (fit) return lease;
+      } finally {
+        if (!fit) {
+          connection.retire();
+          lease?.release();
+        }
+      }
     }
     return undefined;
   }
 
-  /** As `find`, but it waits for a login that another call has begun, or else makes one. Calls of one `kind` wait alike. */
-  async findOrMake(need: Need, probe: Probe, kind: string, logIn: LogIn): Promise<Lease | string> {
+  /** As `find`, but it waits for a login that another call has begun, or else makes one. */
+  async findOrMake(need: Need, logIn: LogIn): Promise<Lease | string> {
     for (let mayWait = true; ;) {
-      const lease = await this.find(need, probe);
+      const lease = await this.find(need);
       if (lease) return lease;
-      const other: Promise<unknown> | undefined = mayWait ? this.pending.get(need.key + kind) : undefined;
-      if (other === undefined) return this.make(need, kind, logIn);
+      const other: Promise<unknown> | undefined = mayWait ? this.pending.get(pendingName(need)) : undefined;
+      if (other === undefined) return this.make(need, logIn);
       const failure: unknown = await other;
       // To try for oneself would only double the wait.
       if (codeOf(failure) === 'TIMEOUT') throw failure;
@@ -67,9 +83,9 @@ export class Pool {
     }
   }
 
-  async make(need: Need, kind: string, logIn: LogIn): Promise<Lease | string> {
+  async make(need: Need, logIn: LogIn): Promise<Lease | string> {
     let tell: (failure?: unknown) => void = () => undefined;
-    const [name, mine] = [need.key + kind, new Promise((resolve) => (tell = resolve))];
+    const [name, mine] = [pendingName(need), new Promise((resolve) => (tell = resolve))];
     const settle = (failure?: unknown): void => {
       if (this.pending.get(name) === mine) this.pending.delete(name);
       tell(failure);

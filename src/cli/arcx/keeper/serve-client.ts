@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Person } from '../../../client/dialer.js';
 import { filesOf } from '../../../client/known-hosts.js';
+import { DEFAULT_TIMEOUT_MS } from '../../../client/options.js';
 import { canonicalHost } from '../../../client/server-name.js';
 import { ArcError } from '../../../errors.js';
 import { DEFAULT_PORT } from '../../../text/address.js';
@@ -8,11 +9,19 @@ import { causeOf } from '../../../text/failure.js';
 import type { Lease } from './kept-connection.js';
 import { logIn } from './log-in.js';
 import { type FromKeeper, MessageLink, type Open, type ToKeeper } from './messages.js';
-import { type LogIn, loginHolds, type Pool } from './pool.js';
+import type { LogIn, Pool } from './pool.js';
 import { proxy } from './proxy.js';
 import { digestOf } from './shortcut.js';
 
 type ClientLink = MessageLink<ToKeeper, FromKeeper>;
+
+const HEARD_MS = 1000;
+
+/** Shows the client that this process works, for as long as `work` takes. */
+function whileHeard<Result>(link: ClientLink, work: Promise<Result>): Promise<Result> {
+  const timer = setInterval(() => link.socket.writableNeedDrain || link.send({ type: 'heard' }), HEARD_MS);
+  return work.finally(() => clearInterval(timer));
+}
 
 /** The person at the client's terminal. */
 function personAt(link: ClientLink, { person }: Open, asking: () => void): Person | undefined {
@@ -38,9 +47,9 @@ async function leaseFor(link: ClientLink, open: Open, pool: Pool): Promise<{ lea
   // Two spellings of a host can each have a file from an earlier release.
   const files = filesOf({ host: options.server, port: options.port ?? DEFAULT_PORT });
   const key = digestOf({ ...options, server: canonicalHost(options.server), timeout: undefined, files });
-  const need = { key, persist, channels, attended: person !== 'none' };
+  const need = { key, persist, channels, attended: person !== 'none', timeout: options.timeout ?? DEFAULT_TIMEOUT_MS };
   if (shortcut) pool.learn(shortcut, key);
-  if (persist === undefined || open.onlyKept) return { lease: await pool.find(need, loginHolds), isNew: false };
+  if (persist === undefined || open.onlyKept) return { lease: await pool.find(need), isNew: false };
 
   const gone = new AbortController();
   link.socket.once('close', () => gone.abort());
@@ -49,14 +58,13 @@ async function leaseFor(link: ClientLink, open: Open, pool: Pool): Promise<{ lea
     isNew = true;
     return logIn({ passphrase: open.typedPassphrase, ...options }, personAt(link, open, asking), gone.signal);
   };
-  const kind = String(options.timeout);
   if (open.fresh) pool.retire((connection) => connection.isFor(need));
-  const lease = await (open.fresh ? pool.make(need, kind, make) : pool.findOrMake(need, loginHolds, kind, make));
+  const lease = await (open.fresh ? pool.make(need, make) : pool.findOrMake(need, make));
   return { lease, isNew };
 }
 
 async function serveOpen(link: ClientLink, open: Open, pool: Pool): Promise<void> {
-  const { lease, isNew } = await leaseFor(link, open, pool);
+  const { lease, isNew } = await whileHeard(link, leaseFor(link, open, pool));
   if (typeof lease !== 'object') link.send({ type: 'none', why: lease });
   else if (link.socket.destroyed || !lease.connection.login.session.open) {
     lease.release();
@@ -71,7 +79,7 @@ async function serveOpen(link: ClientLink, open: Open, pool: Pool): Promise<void
 async function serveDisconnect(link: ClientLink, servers: readonly string[] | undefined, pool: Pool): Promise<void> {
   const retired = pool.retire(({ login }) => login.names.some((name) => servers?.includes(name) ?? true));
   const idle = retired.filter(({ busy }) => !busy);
-  await Promise.all(idle.map(({ login }) => login.session.closed));
+  await whileHeard(link, Promise.all(idle.map(({ login }) => login.session.closed)));
   link.send({ type: 'disconnected', closed: idle.length, busy: retired.length - idle.length });
   link.socket.end();
 }

@@ -14,7 +14,7 @@ import { withSuggestion } from '../suggest.js';
 import type { Lease } from './kept-connection.js';
 import { type LauncherCall, Order, parseCall, Report } from './launcher-messages.js';
 import { Launcher, sendOrder } from './launcher.js';
-import { loginHolds, type Pool } from './pool.js';
+import { hasLapsed, type Pool } from './pool.js';
 import { isForLauncher, shortcutKey } from './shortcut.js';
 import { areUnchanged } from './stamps.js';
 
@@ -113,7 +113,7 @@ class LauncherSession {
       const outcome = await relay(this.shareOf(lease), requestOf(argv, flags, launcher), launcher, flags, true);
       await launcher.end(deathAfter(outcome, launcher) ?? outcome.exitCode, outcome.stuck);
     } catch (error) {
-      if (this.job?.reason === 'denied' && !(await loginHolds(login))) {
+      if (this.job?.reason === 'denied' && (await hasLapsed(login))) {
         lease.connection.retire();
         if (!launcher.signalled) {
           this.handOver();

@@ -37,10 +37,11 @@ static char *path_in_package(const char *name) {
 void run_node(const char *script, char **arguments) {
   size_t count = 0;
   while (arguments[count]) count++;
-  char **words = calloc(count + 4, sizeof *words);
+  char **words = calloc(count + 5, sizeof *words);
   if (!words) fail("cannot start node");
-  memcpy(words, (char *[]){"node", no_debugger, path_in_package(script)}, 3 * sizeof *words);
-  memcpy(words + 3, arguments, count * sizeof *words);
+  // Without "--", Node takes an --env-file from among the command's arguments.
+  memcpy(words, (char *[]){"node", no_debugger, "--", path_in_package(script)}, 4 * sizeof *words);
+  memcpy(words + 4, arguments, count * sizeof *words);
   execvp(words[0], words);
   fail("cannot start node");
 }

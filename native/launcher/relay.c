@@ -10,6 +10,8 @@
 static const int passed_on[] = {SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGUSR2, SIGTSTP, SIGCONT};
 // When the keeper must have answered a signal.
 static int64_t deadline;
+// The last one that would have ended the Node client.
+static int fatal_signal;
 
 static int64_t now_ms(void) {
   struct timespec now;
@@ -24,13 +26,30 @@ static _Noreturn void lose(void) {
   _exit(OWN_FAILURE);
 }
 
-static _Noreturn void die_by(int signal) {
+// Gives a signal that was caught its usual effect.
+static void suffer(int signal) {
   sigset_t only;
   sigemptyset(&only);
   sigaddset(&only, signal);
   raise(signal);
   sigprocmask(SIG_UNBLOCK, &only, NULL);
+  sigprocmask(SIG_BLOCK, &only, NULL);
+}
+
+static _Noreturn void die_by(int signal) {
+  suffer(signal);
   _exit(128 + signal);
+}
+
+static bool was_continued(void) {
+  sigset_t pending;
+  return sigpending(&pending) == 0 && sigismember(&pending, SIGCONT);
+}
+
+// Where no shell could continue this process, the system drops a TSTP. The command must then go on too.
+static void stop(void) {
+  if (!was_continued()) suffer(SIGTSTP);
+  if (!was_continued()) raise(SIGCONT);
 }
 
 // Gives a descriptor from which to read them. No handler changes, so an ignored signal stays ignored.
@@ -52,8 +71,8 @@ static void pass_signals(int fd) {
     if (!answer_is_due || caught.ssi_signo == SIGCONT) deadline = now_ms() + 1000 * PATIENCE_SECONDS;
     answer_is_due = true;
     report(SIGNAL, 0, caught.ssi_signo, NULL, 0);
-    sigset_t pending;
-    if (caught.ssi_signo == SIGTSTP && sigpending(&pending) == 0 && !sigismember(&pending, SIGCONT)) raise(SIGSTOP);
+    if (caught.ssi_signo == SIGTSTP) stop();
+    else if (caught.ssi_signo != SIGCONT) fatal_signal = (int)caught.ssi_signo;
   }
 }
 
@@ -100,6 +119,8 @@ void relay(void) {
   const bool began = signals >= 0 && report(GO, 0, 0, NULL, 0);
   answer_is_due = false;
   while (began && take_events(signals)) continue;
+  // It has crossed the order to hand over, so no command has got it.
+  if (fatal_signal) die_by(fatal_signal);
   sigaddset(&before, SIGPIPE);
   sigaddset(&before, SIGXFSZ);
   sigprocmask(SIG_SETMASK, &before, NULL);

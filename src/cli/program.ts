@@ -25,7 +25,7 @@ export function writeAllNow(fd: number, data: Buffer): void {
 }
 
 /** If it cannot be written, there is nobody to tell. */
-export function printOn(fd: 1 | 2, text: string): void {
+export function printOn(fd: 1 | 2, text: string | Buffer): void {
   try {
     writeAllNow(fd, Buffer.from(text));
   } catch {

@@ -1,8 +1,9 @@
-import { closeSync, openSync, writeSync } from 'node:fs';
+import { openSync, writeSync } from 'node:fs';
 import { Writable } from 'node:stream';
 import { isatty, ReadStream } from 'node:tty';
 import { ArcError } from '../errors.js';
 import { readline } from '../lazy.js';
+import { suspendOnKey } from './suspend.js';
 
 const TERMINAL = '/dev/tty';
 /** The signals that end a process, and that Node lets it catch. */
@@ -61,22 +62,6 @@ export function beforeDeath(restore: () => void): () => void {
   };
 }
 
-/**
- * At its exit, Node gives each descriptor of stdio the flags and terminal modes that it had at the start, and so undoes
- * what a pager or the shell has set since. It leaves a closed one alone.
- */
-export function keepSettingsOf(fds: readonly number[]): void {
-  process.on('exit', () => {
-    for (const fd of fds) {
-      try {
-        closeSync(fd);
-      } catch {
-        // It is closed already.
-      }
-    }
-  });
-}
-
 /** At once, so that a listener acts on the Ctrl-C before anyone acts on the missing answer. */
 function interruptSelf(): void {
   if (!process.emit('SIGINT', 'SIGINT')) dieBy('SIGINT');
@@ -106,10 +91,7 @@ export function askTerminal(
     if (hidden) writeSync(out, question);
     else lines.prompt(true);
   };
-  const resume = (): void => {
-    input.setRawMode(true);
-    show();
-  };
+  suspendOnKey(lines, input, show);
   show();
 
   return new Promise((resolve, reject) => {
@@ -122,16 +104,10 @@ export function askTerminal(
       lines.close();
       interrupt();
     });
-    // As the terminal would, it stops the whole job. Node would stop this process alone, and leave its script waiting.
-    lines.on('SIGTSTP', () => {
-      input.setRawMode(false);
-      process.off('SIGCONT', resume).once('SIGCONT', resume).kill(0, 'SIGTSTP');
-    });
     lines.once('close', () => {
       if (hidden || answer === undefined) writeSync(out, '\n');
       input.destroy();
       unguard();
-      process.off('SIGCONT', resume);
       if (answer === undefined) reject(new ArcError('ABORTED', 'the question got no answer'));
       else resolve(answer);
     });

@@ -107,8 +107,9 @@ needs('tmux').each(['exit', 'refusal', 'SIGTERM', 'SIGUSR2', 'SIGTSTP', 'lost ga
     const [shell, device] = terminal.tmux('display', '-p', '#{pane_pid} #{pane_tty}').trim().split(' ');
     const settings = () => execFileSync('stty', ['-g', '-F', device], { encoding: 'utf8' });
     // bash would mend the terminal by itself, so it is replaced by a shell that does not.
+    // Its job control lets a TSTP stop arcx.
     terminal.enter(
-      `exec sh -c 'stty -g; arcx --tty ${own.host} ${way === 'refusal' ? 'plain' : 'sh'} "echo raw; read x"; echo over; sleep 60'`,
+      `exec sh -mc 'stty -g; arcx --tty ${own.host} ${way === 'refusal' ? 'plain' : 'sh'} "echo raw; read x"; echo over; sleep 60'`,
     );
     const [before] = await terminal.until(/^[\da-f:]{20,}\n/m);
     if (way !== 'refusal') {

@@ -179,6 +179,69 @@ test.each([
   }
 });
 
+test.each([
+  ['a call', '$H whoami'],
+  ['a refusal', '$H unknown'],
+  ['a wrong password', '-U bob $H whoami'],
+  ['a refused connection', '127.0.0.1:1 whoami'],
+  ['a list of hosts', '$H,127.0.0.1:1 whoami'],
+  ['a batch', '--batch $H <<<whoami'],
+  ['--disconnect', '--disconnect $H'],
+  ['--help', '--help'],
+  ['--version', '--version'],
+])('after %s, the next program still finds its pipes blocking', async (_, words) => {
+  const flags = 'me=$BASHPID; (grep -h flags /proc/$me/fdinfo/[012] >flags); true';
+  await daemon.script(`arcx $H whoami; true | { arcx ${words}; ${flags}; } 2> >(cat) | cat; arcx $H whoami`);
+  expect(
+    daemon
+      .read('flags')
+      .match(/\d+/g)
+      .map((each) => parseInt(each, 8) & NONBLOCKING),
+  ).toEqual([0, 0, 0]);
+});
+
+test("Node takes none of the command's arguments for its own", async () => {
+  daemon.write('local.env', 'NODE_OPTIONS=--require=/nonexistent\n');
+  for (const word of ['--env-file=missing', `--env-file=${daemon.path('local.env')}`, '--env-file-if-exists=missing'])
+    expect(await daemon.call(['test', word], { flags: ['-l', '32'] })).toMatchObject({
+      status: 0,
+      stdout: `Command line arguments: ${word}\n`,
+    });
+});
+
+test('where no shell could continue it, a TSTP stops neither arcx nor the command for good', async () => {
+  const call = daemon.spawn(['sh', 'trap "echo continued; exit 7" CONT; echo ready; sleep 60 & wait']);
+  await call.until(/ready/);
+  call.child.kill('SIGTSTP');
+  expect(await call.done).toEqual({ status: 7, stdout: 'ready\ncontinued\n', stderr: '' });
+});
+
+needs('tmux').each([
+  [
+    'the password question',
+    { ARCX_PASSWORD: '' },
+    /Password for/,
+    /Password for.*Password for/,
+    'alice-secret',
+    /ARC>/,
+  ],
+  ['the prompt', {}, /ARC>/, /ARC>/, 'whoa\t', /^alice /m],
+])('nor does Ctrl-Z at %s leave such a terminal cooked', async (_, env, question, again, typed, outcome) => {
+  const terminal = await openTerminal({ ...daemon.envOf(), ...env });
+  const device = terminal.tmux('display', '-p', '#{pane_tty}').trim();
+  terminal.enter(`exec arcx --persist 0 ${daemon.host}`);
+  await terminal.until(question);
+  // The letter shows when the key before it has been taken.
+  terminal.press('C-z', 'x');
+  await terminal.until(env.ARCX_PASSWORD === '' ? again : /ARC> x/);
+  await expect.poll(() => execFileSync('stty', ['-F', device, '-a'], { encoding: 'utf8' })).toMatch(/ -echo /);
+  terminal.press('C-u');
+  terminal.type(typed);
+  terminal.enter('');
+  await terminal.until(outcome);
+  expect(terminal.screen()).not.toContain('secret');
+});
+
 needs('perl')('a flag that another program sets meanwhile stays, and a non-blocking pipe loses nothing', async () => {
   const set = `perl -MFcntl -e 'fcntl $_, F_SETFL, O_NONBLOCK for STDIN, STDOUT'`;
   const code = `{ arcx $H sh 'touch ${daemon.path('began')}; ${awaiting('set')}; head -c 3000000 /dev/zero' & ${awaiting('began')}

@@ -1,8 +1,13 @@
 import { createHash, randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { readdirSync, readlinkSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { beforeAll, describe, expect } from 'vitest';
 import { compile } from '../../scripts/native.mjs';
+import { Order, Report } from '../../src/cli/arcx/keeper/launcher-messages.js';
+import { encodeFrame, FrameReader, MAX_START } from '../../src/protocol/frames.js';
+import { later } from '../support/cleanup.js';
 import { BUILD_ID, installWith } from '../support/executors.js';
 import { keeping, NO_NODE } from '../support/keeper.js';
 import { needs } from '../support/needs.js';
@@ -93,9 +98,11 @@ describe.each(['as built', 'sanitized'])('the launcher %s', (kind) => {
       .toBe(true);
   });
 
-  test('that is stopped, or whose reader stalls, holds up no other call', async () => {
+  needs('cc', 'perl')('that is stopped, or whose reader stalls, holds up no other call', async () => {
     const { spawn, arcx } = await warm();
-    const [stalled, stopped] = [0, 1].map(() => spawn([daemon.host, 'sh', 'echo $$ >&2; exec cat /dev/zero'], NO_NODE));
+    const [stalled, stopped] = [0, 1].map(() =>
+      spawn([daemon.host, 'sh', 'echo $$ >&2; exec cat /dev/zero'], NO_NODE, { job: true }),
+    );
     for (const call of [stalled, stopped]) call.child.stdout.pause();
     const [pid] = await stopped.until(/\d+/, 'stderr');
     stopped.child.kill('SIGTSTP');
@@ -104,6 +111,26 @@ describe.each(['as built', 'sanitized'])('the launcher %s', (kind) => {
     expect((await arcx([daemon.host, 'whoami'], NO_NODE)).status).toBe(0);
     stopped.child.kill('SIGCONT');
     await expect.poll(() => statusField(pid, 'State')).not.toMatch(/^T/);
+  });
+
+  test('dies of a signal that has crossed the order to hand over, and runs nothing', async () => {
+    const { spawn, keepers, home, sockets } = await warm();
+    const path = join(home, 'arcx', sockets()[0]);
+    process.kill(keepers()[0], 'SIGKILL');
+    rmSync(path);
+    const fake = createServer((socket) => {
+      const answers = { [Report.call]: Order.ready, [Report.signal]: Order.handOver };
+      const frames = new FrameReader(() => MAX_START);
+      socket.on('data', (chunk) => {
+        for (const { type } of frames.read(chunk))
+          if (type === Report.go) call.child.kill('SIGTERM');
+          else socket.write(encodeFrame(answers[type], 0));
+      });
+    });
+    later(() => fake.close());
+    await once(fake.listen(path), 'listening');
+    const call = spawn([daemon.host, 'whoami']);
+    expect(await call.done).toEqual({ status: 'SIGTERM', stdout: '', stderr: '' });
   });
 
   needs('cc', 'tmux')("puts a command's questions to the terminal, and restores it however they end", async () => {

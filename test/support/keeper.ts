@@ -33,7 +33,7 @@ export function keeping(given = {}, program = [LAUNCHER]) {
     keepers,
     sockets: () => readdirSync(join(home, 'arcx')).filter((name) => /^[\da-f]{16}$/.test(name)),
     arcx: (args, more = {}, options = {}) => run([...program, ...args], { env: { ...env, ...more }, ...options }),
-    spawn: (args, more = {}) => start([...program, ...args], { env: { ...env, ...more } }),
+    spawn: (args, more = {}, options = {}) => start([...program, ...args], { env: { ...env, ...more }, ...options }),
     script: (code, more = {}) => run(['/bin/bash', '--norc', '-c', code], { env: { ...env, ...more }, cwd: home }),
   };
 }

@@ -33,9 +33,13 @@ export async function warmUp(env) {
   return KEPT && host !== undefined && (await run([ARCX, '-n', host], { env })).status === 0;
 }
 
-/** Starts a program in a session of its own, so without a terminal. Its stdin stays open unless `input` is given. */
-export function start(argv, { env = {}, input = undefined, cwd = undefined } = {}) {
-  const child = spawn(argv[0], argv.slice(1), { env: { ...BASE_ENV, ...env }, cwd, detached: true });
+/**
+ * Starts a program in a session of its own, so without a terminal. Its stdin stays open unless `input` is given.
+ * With `job`, it gets only a process group of its own, as from a shell: only then can a TSTP stop it.
+ */
+export function start(argv, { env = {}, input = undefined, cwd = undefined, job = false } = {}) {
+  const [program, ...args] = job ? ['/usr/bin/perl', '-e', 'setpgrp; exec @ARGV', ...argv] : argv;
+  const child = spawn(program, args, { env: { ...BASE_ENV, ...env }, cwd, detached: !job });
   const seen = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr']) child[name].setEncoding('utf8').on('data', (text) => (seen[name] += text));
   child.stdin.on('error', () => undefined);

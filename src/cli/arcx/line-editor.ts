@@ -2,6 +2,7 @@ import { createInterface, type Interface } from 'node:readline';
 import { isatty, ReadStream } from 'node:tty';
 import type { CommandInfo } from '../../protocol/listing.js';
 import { printable } from '../../text/printable.js';
+import { suspendOnKey } from '../suspend.js';
 import { beforeDeath } from '../terminal.js';
 import { nextWords } from './commands.js';
 
@@ -74,7 +75,7 @@ export class LineEditor {
       this.output.write('^C\n');
       editor.write(null, { ctrl: true, name: 'u' });
     });
-    editor.on('SIGCONT', () => editor.prompt(true));
+    suspendOnKey(editor, input, () => editor.prompt(true));
     editor.on('error', () => editor.close());
     editor.prompt();
     if (this.begun !== '') editor.write(this.begun);

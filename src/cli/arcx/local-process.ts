@@ -4,7 +4,7 @@ import { askTerminal } from '../terminal.js';
 import { ownDescriptor, type Stdio } from './descriptor.js';
 import { type InputEvents, type InputSource, inputSource } from './input-source.js';
 import { writeAll } from './own-output.js';
-import { onSignals, PASSED_ON, type PassedOn } from './signals.js';
+import { onSignals, PASSED_ON, type PassedOn, stopSelf } from './signals.js';
 
 /** The process that the caller has started: this one, or a launcher for which this one works. */
 export interface LocalProcess {
@@ -18,7 +18,7 @@ export interface LocalProcess {
   columns(): number;
   /** Gives the function that ends it. */
   onSignals(listener: (signal: PassedOn) => void): () => void;
-  /** Stops it after a SIGTSTP. */
+  /** Stops it after a SIGTSTP, where a shell could continue it. A SIGCONT follows in any case. */
   stop(): void;
   ask(question: string, options: { hidden: boolean; signal: AbortSignal }): Promise<string>;
 }
@@ -41,7 +41,7 @@ export function ownProcess(): LocalProcess {
     print: (text) => printOn(2, text),
     columns: () => process.stderr.columns,
     onSignals: (listener) => onSignals(PASSED_ON, listener),
-    stop: () => void process.kill(process.pid, 'SIGSTOP'),
+    stop: stopSelf,
     ask: askTerminal,
   });
 }

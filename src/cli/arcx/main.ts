@@ -7,7 +7,7 @@ import { isHostList } from '../../text/host-list.js';
 import { COMPLETE } from '../completion.js';
 import { readPasswordLine } from '../password-text.js';
 import { requireExactArguments, say } from '../program.js';
-import { keepSettingsOf } from '../terminal.js';
+import { leaveStdioAlone } from '../shared-stdio.js';
 import { readClientConfig, serversFor } from './client-config.js';
 import type { Flags } from './flags.js';
 import { openStdin } from './input-source.js';
@@ -106,7 +106,7 @@ function fail(error: unknown): never {
 }
 
 restoreSignals();
-keepSettingsOf([0, 1, 2]);
+leaveStdioAlone();
 // Node's own status for a crash is 1, which a script would take for the command's.
 process.on('uncaughtException', fail);
 main().then((status) => process.exit(status), fail);

@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import { suspend } from '../suspend.js';
 import { FATAL_SIGNALS } from '../terminal.js';
 
 /** The signals that ask a command to end. */
@@ -42,4 +43,12 @@ export function onSignals<Name extends NodeJS.Signals>(
   return () => {
     for (const signal of wanted) process.off(signal, listener);
   };
+}
+
+/** Gives a TSTP that was caught its usual effect. */
+export function stopSelf(): void {
+  const listeners = process.listeners('SIGTSTP');
+  process.removeAllListeners('SIGTSTP');
+  suspend(process.pid);
+  for (const listener of listeners) process.on('SIGTSTP', listener);
 }

@@ -9,7 +9,7 @@ import { parseMoment } from '../../text/moment.js';
 import { COMPLETE, ownCandidates, printCandidates } from '../completion.js';
 import { optionParser, newProgram } from '../parser.js';
 import { reportFailure, requireExactArguments } from '../program.js';
-import { keepSettingsOf } from '../terminal.js';
+import { keepSettingsOf } from '../shared-stdio.js';
 import { addVariable } from '../variables.js';
 import { addControlTools } from './control-tools.js';
 import { addLoginTools } from './login-tools.js';

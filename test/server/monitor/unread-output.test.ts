@@ -6,6 +6,7 @@ import { FrameReader, Type } from '../../../src/protocol/frames.js';
 import { creditFrame } from '../../../src/protocol/payloads.js';
 import { STDOUT } from '../../../src/protocol/streams.js';
 import { later } from '../../support/cleanup.js';
+import { needs } from '../../support/needs.js';
 import { ARCX, isAlive, settled, start, statusField } from '../../support/processes.js';
 import { shellRule, startDaemon } from '../../support/site.js';
 import { waitUntil } from '../../support/wait.js';
@@ -150,9 +151,11 @@ test('a command whose recording is full ends while nobody reads', async () => {
   await expect(job.exit).rejects.toThrow('its recording failed');
 });
 
-test('a caller who was stopped with Ctrl-Z holds no slot after the timeout, and learns of it', async () => {
+needs('perl')('a caller who was stopped with Ctrl-Z holds no slot after the timeout, and learns of it', async () => {
   const daemon = await startDaemon(RULES);
-  const call = daemon.spawn(['brief', "trap 'head -c 100000 /dev/zero; exit' TERM; echo in; sleep 30 & wait"]);
+  const call = daemon.spawn(['brief', "trap 'head -c 100000 /dev/zero; exit' TERM; echo in; sleep 30 & wait"], {
+    job: true,
+  });
   await call.until(/in/);
   call.child.kill('SIGTSTP');
   expect(await endOf(daemon)).toMatchObject({ reason: 'timeout', bytes: { stdout: 100_003 } });

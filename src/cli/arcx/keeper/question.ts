@@ -4,7 +4,8 @@ import { once } from 'node:events';
 import { Socket } from 'node:net';
 import { USER_SIGNALS } from '../../../protocol/signals.js';
 import { parseFields } from '../../../text/fields.js';
-import { askTerminal, keepSettingsOf } from '../../terminal.js';
+import { leaveStdioAlone } from '../../shared-stdio.js';
+import { askTerminal } from '../../terminal.js';
 import { ENDING } from '../signals.js';
 
 const launcher = process.ppid;
@@ -24,7 +25,7 @@ async function ask(link: Socket): Promise<string | undefined> {
 
 // The launcher passes these on.
 for (const signal of [...ENDING, ...USER_SIGNALS]) process.on(signal, () => undefined);
-keepSettingsOf([0, 1, 2]);
+leaveStdioAlone();
 const link = new Socket({ fd: 3, allowHalfOpen: true });
 void ask(link)
   .catch(() => undefined)

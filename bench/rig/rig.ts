@@ -1,13 +1,15 @@
+import { type BareCalls, startBare } from './bare.js';
 import { Daemon } from './daemon.js';
 import { missingPackages, REALM, startKdc, startRemctl, startSsh } from './peers.js';
 import { type Environment, requirePackages, type Stage } from './stage.js';
 
 export const GIB = 2 ** 30;
+const SOURCE = `/usr/bin/head -c ${GIB} /dev/zero`;
 export const RULES = Object.entries({
   true: '/bin/true',
   hello: '/bin/echo hello',
   load: '/usr/bin/uptime',
-  down: `/usr/bin/head -c ${GIB} /dev/zero`,
+  down: SOURCE,
   up: '/bin/dd of=/dev/null bs=1M status=none',
 })
   .map(([name, run]) => `[command ${name}]\nrun = ${run}\nallow = alice\n`)
@@ -27,6 +29,8 @@ export interface Rig {
   readonly kerberized: string;
   readonly ssh: string;
   readonly remctlPort: number;
+  /** Starts the processes of the floor, once. */
+  readonly bare: () => Promise<BareCalls>;
 }
 
 export async function buildRig(stage: Stage): Promise<Rig> {
@@ -42,6 +46,7 @@ export async function buildRig(stage: Stage): Promise<Rig> {
   const settings = `[arcd]\nsasl_mechanisms = GS2-KRB5-PLUS\nkeytab = ${stage.path('keytab')}\nlocal_realms = ${REALM}\n`;
   const second = new Daemon(stage, 'kerberized', settings + RULES, { env: tickets });
   await second.start();
+  let bare: Promise<BareCalls> | undefined;
   return {
     stage,
     daemon,
@@ -51,5 +56,6 @@ export async function buildRig(stage: Stage): Promise<Rig> {
     kerberized: second.host.replace('127.0.0.1', 'localhost'),
     ssh: await startSsh(stage),
     remctlPort: await startRemctl(stage, tickets),
+    bare: () => (bare ??= startBare(stage, daemon, SOURCE.split(' '), GIB)),
   };
 }

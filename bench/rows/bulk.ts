@@ -2,11 +2,13 @@ import { interleave, median, quantile, repeat, show, target, timed } from '../fi
 import { must } from '../rig/daemon.js';
 import { GIB, type Rig } from '../rig/rig.js';
 
-export async function bulk({ stage, daemon, persisting, ssh: plain }: Rig): Promise<void> {
+export async function bulk({ stage, daemon, persisting, ssh: plain, bare }: Rig): Promise<void> {
   const [ssh, source] = [`${plain} -c aes128-gcm@openssh.com peer`, `head -c ${GIB} /dev/zero`];
   stage.run(['arcx', daemon.host, 'true'], persisting);
-  const ms = await interleave(5, 'ms', {
+  const floor = await bare();
+  const ms = await interleave(9, 'ms', {
     'ssh, down': () => stage.timeShell(`${ssh} ${source}`),
+    'a bare Node client and gateway, down': () => stage.timeShell(floor.down),
     'arcx, down': () => stage.timeShell(`arcx ${daemon.host} down`),
     'arcx with persist, down': () => stage.timeShell(`arcx ${daemon.host} down`, persisting),
     'ssh, up': () => stage.timeShell(`${source} | ${ssh} dd of=/dev/null bs=1M status=none`),

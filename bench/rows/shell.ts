@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { interleave, type Sampler, target, timed } from '../figures.js';
-import { must, PASSWORD } from '../rig/daemon.js';
+import { interleave, type Sampler, target } from '../figures.js';
+import { PASSWORD } from '../rig/daemon.js';
 import type { Rig } from '../rig/rig.js';
 import { type Environment, TREE, until } from '../rig/stage.js';
 
@@ -18,6 +18,7 @@ export async function shell({
   kerberized,
   ssh,
   remctlPort,
+  bare,
 }: Rig): Promise<void> {
   const call =
     (line: string, env?: Environment): Sampler =>
@@ -28,23 +29,22 @@ export async function shell({
   const byName = daemon.host.replace('127.0.0.1', 'localhost');
   stage.run(['arcx', '--login', '--ca', daemon.path('ca.pem'), `alice@${byName}`], { ARCX_PASSWORD: PASSWORD });
   const remctl = `remctl -p ${remctlPort} -s host/localhost 127.0.0.1`;
-  const client = await daemon.connect();
-  const handshake = `require('tls').connect(${daemon.ports[0] ?? 0}, '127.0.0.1', { ca: [], rejectUnauthorized: false }, () => process.exit());`;
+  const floor = await bare();
   const keptTicket = { ...kerberos, ...persisting };
   const ms = await interleave(30, 'ms', {
     remctl: call(`${remctl} true x`, kerberos),
     'arcx with persist': call(`arcx ${daemon.host} true`, persisting),
     'arcx with persist, given as a flag': call(`arcx --persist 10m ${daemon.host} true`, persisting),
     'arcx with persist, Kerberos': call(`arcx ${kerberized} true`, keptTicket),
-    // No client that is a process of its own can take less than these two together.
     'a local true': call('/bin/true'),
-    'the library, on an open connection': () => sleep(PAUSE_MS).then(() => timed(() => must(client, 'true'))),
+    'the launcher and bare processes': call(floor.kept),
+    'the same with a ping and the executor': call(floor.keptWithSteps),
     'ssh over a ControlMaster': call(`${ssh} -S master peer true`),
     'remctl, uptime': call(`${remctl} uptime`, kerberos),
     'arcx with persist, the class uptime': call(`arcx ${daemon.host} uptime`, persisting),
     'arcx with persist, without the launcher': call(`node ${join(TREE, 'bin/arcx')} ${daemon.host} true`, persisting),
     'an empty Node script': call(`node ${stage.write('empty.js', '')}`),
-    'a Node script that only makes the TLS handshake': call(`node ${stage.write('handshake.js', handshake)}`),
+    'a bare Node client of the real daemon': call(floor.direct),
     ssh: call(`${ssh} peer true`),
     'arcx, after --login': call(`arcx ${daemon.host} true`),
     'arcx, enrolled': call(`arcx ${daemon.host} true`, enrolled),
@@ -54,7 +54,6 @@ export async function shell({
     'arcx, the class uptime': call(`arcx ${daemon.host} uptime`),
   });
   master.kill();
-  await client.quit();
   const ratio = (label: keyof typeof ms, peer: keyof typeof ms, most: number): void =>
     target(`${label} / ${peer}`, ms[label] / ms[peer], { most });
   ratio('arcx with persist', 'remctl', 0.75);

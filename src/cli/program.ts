@@ -1,5 +1,6 @@
-import { readFileSync, writeSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { ArcError } from '../errors.js';
+import { writeAllNow } from '../system/write-now.js';
 import { utf8 } from '../text/decode.js';
 import { causeOf, codeOf } from '../text/failure.js';
 import { printable } from '../text/printable.js';
@@ -10,18 +11,6 @@ export function ownLines(name: string, message: string): string {
     .split('\n')
     .map((line) => `${name}: ${printable(line)}\n`)
     .join('');
-}
-
-/** Writes it all before it returns, and leaves the flags of the descriptor alone, as process.stdout would not. */
-export function writeAllNow(fd: number, data: Buffer): void {
-  for (let done = 0; done < data.length;) {
-    try {
-      done += writeSync(fd, data, done);
-    } catch (error) {
-      if (codeOf(error) !== 'EAGAIN') throw error;
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
-    }
-  }
 }
 
 /** If it cannot be written, there is nobody to tell. */

@@ -17,6 +17,8 @@ import { openingFrames, requestPayload, startStream } from './request.js';
 const KEEPALIVE_MS = 15_000;
 const SHORTEST_KEEPALIVE_MS = 50;
 const NOTICES_A_SECOND = 20;
+/** How many commands a server takes on one connection, unless it is set otherwise. */
+export const USUAL_CHANNELS = 64;
 export const MAY_HAVE_RUN = '; the command may have run, in whole or in part';
 
 export const SILENT = 'the server stopped answering';
@@ -66,7 +68,6 @@ export class FramedSession implements Session {
     () => this.send(encodeFrame(Type.ping, 0)),
     () => this.lose(SILENT),
   );
-  private probe: NodeJS.Timeout | undefined;
   private lastChannel = 0;
   private notices = { second: 0, count: 0 };
   private early: { readonly request: Request; readonly job: RemoteJob } | undefined;
@@ -149,8 +150,13 @@ export class FramedSession implements Session {
 
   /** Takes the server for dead unless it is heard within `ms`. For when a person is waiting. */
   expectLife(ms: number): void {
-    this.send(encodeFrame(Type.ping, 0));
-    this.probe ??= setTimeout(() => this.lose(SILENT), ms).unref();
+    this.ifSilentFor(ms, () => this.lose(SILENT));
+  }
+
+  /** Calls `giveUp` unless the server is heard within `ms`, or the connection ends. */
+  ifSilentFor(ms: number, giveUp: () => void): void {
+    const timer = setTimeout(giveUp, ms).unref();
+    void this.ping().then(() => clearTimeout(timer));
   }
 
   /** Commands that still run fail, and the server treats them as those of a lost client. */
@@ -172,8 +178,6 @@ export class FramedSession implements Session {
 
   private read(chunk: Buffer): void {
     this.keepAlive.heard();
-    clearTimeout(this.probe);
-    this.probe = undefined;
     try {
       for (const frame of this.frames.read(chunk)) this.take(frame);
     } catch (error) {
@@ -242,7 +246,6 @@ export class FramedSession implements Session {
   private fail(error: ArcError): void {
     this.failure ??= error;
     this.keepAlive.stop();
-    clearTimeout(this.probe);
     this.greeted?.reject(this.failure);
     this.listed?.reject(this.failure);
     for (const resolve of this.awaitingLife.splice(0)) resolve(false);

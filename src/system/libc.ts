@@ -1,6 +1,6 @@
-import { constants } from 'node:os';
 import koffi, { type KoffiFunc } from 'koffi';
 import { ArcError } from '../errors.js';
+import { errorOf } from '../text/failure.js';
 
 // The constants and structure layouts in this folder hold for glibc on these two machines, and for no other.
 if (process.platform !== 'linux' || !['x64', 'arm64'].includes(process.arch)) {
@@ -24,10 +24,8 @@ export function foreign<F extends (...args: any[]) => unknown>(prototype: string
   }
 }
 
-/** An error shaped like Node's own system errors. libuv has no name for some numbers, such as ENOEXEC. */
 export function systemError(call: string, errno: number = koffi.errno()): Error {
-  const code = Object.entries(constants.errno).find(([, number]) => number === errno)?.[0] ?? `error ${errno}`;
-  return Object.assign(new Error(`${call}: ${code}`), { code, errno: -errno });
+  return errorOf(call, errno);
 }
 
 /** Passes on the result of a call that returns -1 and sets errno when it fails. */

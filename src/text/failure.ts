@@ -1,4 +1,11 @@
+import { constants } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
+
+/** An error shaped like Node's own system errors. libuv has no name for some numbers, such as ENOEXEC. */
+export function errorOf(call: string, errno: number): Error {
+  const code = Object.entries(constants.errno).find(([, number]) => number === errno)?.[0] ?? `error ${errno}`;
+  return Object.assign(new Error(`${call}: ${code}`), { code, errno: -errno });
+}
 
 /** The `code` of a Node error, such as ENOENT. */
 export function codeOf(error: unknown): string | undefined {

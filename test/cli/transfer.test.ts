@@ -7,7 +7,9 @@ import { openTerminal } from '../support/terminal.js';
 import { cuttableLink } from '../support/wire.js';
 
 let daemon;
-beforeAll(async () => void (daemon = await startDaemon(shellRule())));
+beforeAll(
+  async () => void (daemon = await startDaemon(`${shellRule()}[command wall]\nclass = Arc::Command::Wall\nallow = *`)),
+);
 
 test('--compress shrinks both directions, and changes no byte', async () => {
   const link = await cuttableLink(daemon.port);
@@ -36,6 +38,16 @@ needs('tmux')('a long transfer shows progress on a terminal, in either direction
   await terminal.until(/^a message\narcx: received 9\.0 MiB, .*\/s\n9437184$/m);
   terminal.enter(`arcx ${daemon.host} sh 'sleep 1.6; cat >/dev/null' <file`);
   await terminal.until(/arcx: sent .* of 9\.0 MiB \(100%\).*\nready>$/);
+});
+
+needs('tmux')('a notice takes the place of the progress line', async () => {
+  const terminal = await openTerminal(daemon.envOf());
+  terminal.enter(`arcx ${daemon.host} sh 'head -c 1M /dev/zero; read x' >file`);
+  await terminal.until(/^arcx: received/m);
+  await daemon.call(['wall', 'lunch']);
+  await terminal.until(/>file\narcx: localhost:\d+ says: message from alice: lunch$/);
+  terminal.enter('');
+  await terminal.until(/ready>$/);
 });
 
 needs('tmux')('there is no progress for a short call, with --no-progress, or in a script', async () => {

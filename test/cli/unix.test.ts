@@ -125,6 +125,26 @@ needs('tmux').each(['its end', 'TERM', 'INT', 'a lost reader'])(
   },
 );
 
+needs('tmux', 'less')('a pager that is left gives the echo back', async () => {
+  const terminal = await openTerminal(daemon.envOf());
+  terminal.enter(`exec sh -c 'arcx --no-stdin ${daemon.host} sh "seq 9999999" | less; stty -a; sleep 60'`);
+  await terminal.until(/^59\n:$/m);
+  terminal.press('q');
+  expect((await terminal.until(/speed[^]*echoke/))[0]).toMatch(/ icanon [^]* echo /);
+});
+
+needs('tmux')('a password that is typed for `read -s` stays hidden when a call in the background ends', async () => {
+  const terminal = await openTerminal(daemon.envOf());
+  const call = `arcx ${daemon.host} sh 'touch ${daemon.path('runs')}; ${awaiting('asked')}'`;
+  terminal.enter(`{ ${call}; echo gone $?; } & ${awaiting('runs')}; read -sp 'Secret'? pw; echo got \${#pw}`);
+  await terminal.until(/^Secret\?/m);
+  daemon.write('asked', '');
+  await terminal.until(/gone 0/);
+  terminal.enter('hunter2');
+  await terminal.until(/got 7/);
+  expect(terminal.screen()).not.toContain('hunter2');
+});
+
 needs('tmux')('nor does an end by a signal before the login undo it', async () => {
   const terminal = await openTerminal(daemon.envOf());
   const [shell, device] = terminal.tmux('display', '-p', '#{pane_pid} #{pane_tty}').trim().split(' ');

@@ -1,8 +1,10 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, test, vi } from 'vitest';
+import { withFolderLock } from '../../src/client/folder-lock.js';
 import { canonicalHost } from '../../src/client/server-name.js';
+import { tempFolder } from '../support/cleanup.js';
 import { freePort } from '../support/ports.js';
 import { ARCX, failure, person, run } from '../support/processes.js';
 import { makeSite, serve, startDaemon } from '../support/site.js';
@@ -99,6 +101,17 @@ test('logins that are saved at once are all kept', async () => {
       .sort(),
   ).toEqual(users);
   expect(readdirSync(join(home, 'arcx'))).toEqual(['habits', 'hosts']);
+});
+
+test('a lock that is over a minute old is not waited for', () => {
+  const folder = tempFolder();
+  const holder = join(folder, '.lock/0123456789abcdef');
+  mkdirSync(holder, { recursive: true });
+  utimesSync(holder, 0, Date.now() / 1000 - 120);
+  let turns = 0;
+  const wait = vi.spyOn(Atomics, 'wait').mockImplementation(() => String(++turns));
+  withFolderLock(folder, () => wait.mockRestore());
+  expect([turns, readdirSync(folder)]).toEqual([2, []]);
 });
 
 test('the lock of a call that was killed is taken away', async () => {

@@ -27,7 +27,7 @@ export default class extends Command {
 const test = needs('cc');
 let daemon;
 beforeAll(async () => {
-  const rules = `${shellRule()}${shellRule('lasting', 'on_disconnect = finish')}[command ask]\nclass = ../ask.mjs\nallow = *\n`;
+  const rules = `${shellRule()}${shellRule('lasting', 'on_disconnect = finish')}[command ask]\nclass = ../ask.mjs\nallow = *\n[command wall]\nclass = Arc::Command::Wall\nallow = alice\n`;
   daemon = await startDaemon(rules, { 'ask.mjs': ASKER });
 });
 
@@ -113,6 +113,17 @@ describe.each(['as built', 'sanitized'])('the launcher %s', (kind) => {
     await expect.poll(() => statusField(pid, 'State')).not.toMatch(/^T/);
   });
 
+  needs('cc', 'tmux')('shows notices and the progress of a transfer', async () => {
+    const { env } = await warm();
+    const terminal = await openTerminal(env);
+    terminal.enter(`$ARCX sh 'head -c 1M /dev/zero; read x' >file; echo status $?`);
+    await terminal.until(/^arcx: .*1\.0 MiB/m);
+    await daemon.call(['wall', 'lunch']);
+    await terminal.until(/^arcx: localhost:\d+ says: .*lunch$/m);
+    terminal.enter('');
+    await terminal.until(/status 0/);
+  });
+
   test('dies of a signal that has crossed the order to hand over, and runs nothing', async () => {
     const { spawn, keepers, home, sockets } = await warm();
     const path = join(home, 'arcx', sockets()[0]);
@@ -161,6 +172,17 @@ describe.each(['as built', 'sanitized'])('the launcher %s', (kind) => {
     await begin('hasty');
     await terminal.until(/status 9\nsame/);
   });
+});
+
+needs('cc', 'tmux')('a command that outlives the HUP of its terminal is given up at last', async () => {
+  const { env } = keeping(daemon.envOf());
+  const terminal = await openTerminal(env);
+  terminal.enter(`arcx ${daemon.host} sh 'trap "" HUP; echo pid $$; cat'`);
+  const pid = endLater((await terminal.until(/pid (\d+)/))[1]);
+  terminal.tmux('respawn-pane', '-k');
+  await expect.poll(() => isAlive(pid), { timeout: 50_000 }).toBe(false);
+  await expect.poll(() => daemon.audit('end').at(-1)).toMatchObject({ reason: 'disconnect' });
+  expect(daemon.audit('end').at(-1).duration_ms).toBeGreaterThan(30_000);
 });
 
 needs('qemu-aarch64', 'aarch64-linux-gnu-gcc')('the launcher for arm64 makes a call', async () => {

@@ -163,6 +163,21 @@ test.each(['SIGKILL', 'SIGTERM', 'SIGSTOP'])('after a keeper has got %s, calls g
   expect([daemon.audit('start').length - starts, keepers().length]).toEqual([2, 1]);
 });
 
+test('a connection whose time has passed while no timer ran, as in a sleep, is not used', async () => {
+  const clock = join(tempFolder(), 'clock.cjs');
+  writeFileSync(
+    clock,
+    `const { now } = Date; process.on('SIGUSR2', () => { Date.now = () => now() + 600000; process.title = 'awake'; });`,
+  );
+  const { arcx, keepers } = keeping({ ...daemon.envOf(), NODE_OPTIONS: `--require ${clock}` });
+  const logins = loginsFromNow(daemon);
+  await arcx([daemon.host, 'whoami']);
+  const keeper = endLater(keepers()[0]);
+  process.kill(keeper, 'SIGUSR2');
+  await expect.poll(() => statusField(keeper, 'Name')).toBe('awake');
+  expect([await arcx([daemon.host, 'whoami']), logins()]).toEqual([FINE, 2]);
+});
+
 needs('faketime')('a keeper that has long been hanging is replaced, and --disconnect names one', async () => {
   const clock = { FAKETIME: '+0', NO_FAKE_STAT: '1', DONT_FAKE_MONOTONIC: '1' };
   const { stdout: library } = await run([programPath('faketime'), 'now', '/usr/bin/printenv', 'LD_PRELOAD']);

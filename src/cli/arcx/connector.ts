@@ -1,21 +1,17 @@
 import { type Dialed, Dialer, type Person } from '../../client/dialer.js';
 import { checkOptions, type ClientOptions } from '../../client/options.js';
-import type { Session } from '../../client/session.js';
 import type { Request } from '../../protocol/command.js';
 import { causeOf } from '../../text/failure.js';
 import type { Flags } from './flags.js';
+import type { Reached } from './keeper/client.js';
 import type { Wanted } from './keeper/messages.js';
 import type { Shortcut } from './keeper/shortcut.js';
 import { mayHaveKeeper } from './keeper/socket-folder.js';
 import { persistOf } from './persist.js';
 import { clientOptions, passphraseQuestion, type Target } from './target.js';
-import { type Detail, detailsOf, trace } from './trace.js';
+import { detailsOf, trace } from './trace.js';
 
-/** A session of the call's own, or its share of a kept one. */
-export interface Connection {
-  readonly session: Session;
-  /** How it was made. */
-  details(): readonly Detail[];
+export interface Connection extends Reached {
   /** What `--login` has saved, in words. */
   readonly saved?: string;
 }

@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { printOn, writeAllNow } from '../program.js';
+import { writeAllNow } from '../../system/write-now.js';
+import { printOn } from '../program.js';
 import { askTerminal } from '../terminal.js';
 import { ownDescriptor, type Stdio } from './descriptor.js';
 import { type InputEvents, type InputSource, inputSource } from './input-source.js';

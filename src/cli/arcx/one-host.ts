@@ -1,5 +1,5 @@
 import { usage } from '../../client/options.js';
-import type { Session } from '../../client/session.js';
+import { type Session, USUAL_CHANNELS } from '../../client/session.js';
 import type { ErrorCode } from '../../error-codes.js';
 import { ArcError } from '../../errors.js';
 import type { Request } from '../../protocol/command.js';
@@ -10,6 +10,7 @@ import { Connector } from './connector.js';
 import type { Flags } from './flags.js';
 import type { Shortcut } from './keeper/shortcut.js';
 import { ownProcess } from './local-process.js';
+import { sayOn } from './progress.js';
 import { deathAfter, relay, requestOf } from './relay.js';
 import { withSuggestion } from './suggest.js';
 import { personAtTerminal, type Target } from './target.js';
@@ -17,8 +18,6 @@ import { showBanner, trace, traceConnection } from './trace.js';
 
 /** The failures of a command that was sent, after which it has surely not started. */
 const NOT_STARTED: readonly ErrorCode[] = ['UNKNOWN_COMMAND', 'REFUSED', 'LOGIN_FAILED', 'NOT_CONNECTED'];
-/** No server takes more commands on one connection, unless it is set to. */
-const MOST_AT_ONCE = 64;
 
 type ShortcutTo = (target: Target) => Shortcut | undefined;
 
@@ -26,7 +25,8 @@ async function connect(connector: Connector, flags: Flags, first?: Request): Pro
   const connection = await connector.connect(undefined, first);
   const { session, saved } = connection;
   traceConnection(flags, connection);
-  session.onNotice = ({ kind, message }) => kind !== 'commands' && say('arcx', `${session.server} says: ${message}`);
+  session.onNotice = ({ kind, message }) =>
+    kind !== 'commands' && sayOn(ownProcess(), `${session.server} says: ${message}`);
   if (saved !== undefined) say('arcx', saved);
   return session;
 }
@@ -73,7 +73,7 @@ export async function onOneHost(target: Target, argv: string[], flags: Flags, sh
   if (flags.batch && (argv.length > 0 || flags.tty))
     throw usage('--batch takes its commands from stdin, and gives them no terminal');
   if (argv.length > 0 && !flags.authOnly) return runOnFirst([target], argv, flags, shortcutTo);
-  const channels = flags.batch ? Math.min(flags.parallel ?? 1, MOST_AT_ONCE) : 1;
+  const channels = flags.batch ? Math.min(flags.parallel ?? 1, USUAL_CHANNELS) : 1;
   const shortcut = (): Shortcut | undefined => shortcutTo(target);
   const connector = await Connector.to(target, flags, { person: personAtTerminal(), channels, shortcut });
   const session = await connect(connector, flags);

@@ -1,3 +1,4 @@
+import { ownLines } from '../program.js';
 import type { LocalProcess } from './local-process.js';
 
 const TICK_MS = 250;
@@ -10,6 +11,14 @@ function size(bytes: number): string {
   return `${(bytes / 1024 ** power).toFixed(power > 0 ? 1 : 0)} ${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power] ?? ''}`;
 }
 
+/** The callers whose terminal shows a progress line now. */
+const shown = new WeakSet<Pick<LocalProcess, 'print'>>();
+
+/** Prints a message of arcx's own, in the place of a progress line if one is shown. */
+export function sayOn(local: Pick<LocalProcess, 'print'>, message: string): void {
+  local.print((shown.delete(local) ? CLEAR_LINE : '') + ownLines('arcx', message));
+}
+
 /** One line on stderr, which must be a terminal. It gives way to anything else that is written there. */
 export class Progress {
   sent = 0;
@@ -17,7 +26,6 @@ export class Progress {
   private readonly began = performance.now();
   private readonly timer = setInterval(() => this.draw(false), TICK_MS).unref();
   private drawnAt = 0;
-  private visible = false;
   private mayDraw = true;
 
   /** `total` is the size of the input, or 0. */
@@ -28,8 +36,7 @@ export class Progress {
 
   /** Clears the line, and keeps it clear until `resume`. */
   giveWay(): void {
-    if (this.visible) this.local.print(CLEAR_LINE);
-    this.visible = false;
+    if (shown.delete(this.local)) this.local.print(CLEAR_LINE);
     this.mayDraw = false;
   }
 
@@ -40,7 +47,7 @@ export class Progress {
 
   finish(): void {
     clearInterval(this.timer);
-    if (this.visible) this.draw(true);
+    if (shown.delete(this.local)) this.draw(true);
   }
 
   private draw(last: boolean): void {
@@ -56,6 +63,6 @@ export class Progress {
     const line = `arcx: ${parts.filter(Boolean).join(', ')}`.slice(0, (this.local.columns() || 80) - 1);
     this.local.print(`${CLEAR_LINE}${line}${last ? '\n' : ''}`);
     this.drawnAt = moved;
-    this.visible = !last;
+    if (!last) shown.add(this.local);
   }
 }

@@ -18,6 +18,7 @@ import { History, rememberable } from './history.js';
 import { openStdin } from './input-source.js';
 import { LineEditor } from './line-editor.js';
 import { ownProcess } from './local-process.js';
+import { sayOn } from './progress.js';
 import { relay, requestOf } from './relay.js';
 import { failureStatus } from './status.js';
 import { withSuggestion } from './suggest.js';
@@ -76,7 +77,7 @@ class Prompt {
     const list = (): Promise<readonly CommandInfo[]> => {
       const { session, editor } = this;
       session.onNotice = ({ kind, message }): void => {
-        const tell = (): void => say('arcx', `${session.server} says: ${message}`);
+        const tell = (): void => sayOn(ownProcess(), `${session.server} says: ${message}`);
         if (editor) editor.interrupt(tell);
         else tell();
         if (kind === 'commands')

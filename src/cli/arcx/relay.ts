@@ -5,14 +5,13 @@ import type { Session } from '../../client/session.js';
 import { ArcError } from '../../errors.js';
 import type { Question, Request } from '../../protocol/command.js';
 import { causeOf } from '../../text/failure.js';
-import { ownLines } from '../program.js';
 import { isOneOutput } from './descriptor.js';
 import type { Flags } from './flags.js';
 import { LocalInput } from './local-input.js';
 import { copyOutput } from './local-output.js';
 import type { LocalProcess } from './local-process.js';
 import { localTerminal } from './local-terminal.js';
-import { Progress } from './progress.js';
+import { Progress, sayOn } from './progress.js';
 import { RawMode } from './raw-mode.js';
 import type { ENDING, PassedOn } from './signals.js';
 
@@ -56,7 +55,7 @@ class Relay {
   ) {
     const [source, , errors] = local.stdio;
     const job = (this.job = session.spawn(request));
-    job.waiting = ({ message }) => this.say(message);
+    job.waiting = ({ message }) => sayOn(this.local, message);
     job.ask = (question) => this.ask(question);
     this.typesInput = source.kind === 'terminal';
     // /dev/null is empty, even where nohup has opened it for writing only.
@@ -86,7 +85,7 @@ class Relay {
     const exit = job.exit.catch((error: unknown) => {
       const signal = [...this.sent].at(-1);
       if (job.reason !== 'withdrawn' || signal === undefined) throw error;
-      this.say('the request is withdrawn');
+      sayOn(this.local, 'the request is withdrawn');
       return { exitCode: 128 + constants.signals[signal] };
     });
     const status = await exit.catch(() => undefined);
@@ -101,7 +100,7 @@ class Relay {
     }
     const { exitCode } = await exit;
     const ending = ENDINGS.get(job.reason);
-    if (ending !== undefined) this.say(ending);
+    if (ending !== undefined) sayOn(this.local, ending);
     return { exitCode, interrupt: interrupt ?? (stuck ? [...this.sent].at(-1) : undefined), stuck };
   }
 
@@ -121,7 +120,7 @@ class Relay {
         try {
           job.kill(signal);
         } catch (error) {
-          this.say(causeOf(error));
+          sayOn(this.local, causeOf(error));
         }
         return;
       default:
@@ -130,10 +129,6 @@ class Relay {
         job.kill(signal);
         this.session.expectLife(PATIENCE_MS.server);
     }
-  }
-
-  private say(message: string): void {
-    this.local.print(ownLines('arcx', message));
   }
 
   /** Waits for a slow reader, but after a signal only briefly. True if output is left over. */

@@ -1,20 +1,15 @@
-import { writeSync } from 'node:fs';
 import { Writable } from 'node:stream';
+import { writeAllNow } from '../../system/write-now.js';
 import { codeOf } from '../../text/failure.js';
 
 const SIGPIPE_STATUS = 141;
-const pause = new Int32Array(new SharedArrayBuffer(4));
 
 function writeAll(fd: number, data: Buffer): void {
-  for (let offset = 0; offset < data.length;) {
-    try {
-      offset += writeSync(fd, data, offset);
-    } catch (error) {
-      if (codeOf(error) === 'EPIPE') process.exit(SIGPIPE_STATUS);
-      if (codeOf(error) !== 'EAGAIN') throw error;
-      // A child process has made the shared pipe non-blocking.
-      Atomics.wait(pause, 0, 0, 1);
-    }
+  try {
+    writeAllNow(fd, data);
+  } catch (error) {
+    if (codeOf(error) === 'EPIPE') process.exit(SIGPIPE_STATUS);
+    throw error;
   }
 }
 

@@ -19,8 +19,10 @@ const ATTEMPTS = 3;
 /** A younger keeper that is silent may only be starting on a busy machine. */
 const STARTED_MS = 30_000;
 
-interface Kept {
+/** A session of the call's own, or its share of a kept one. */
+export interface Reached {
   readonly session: Session;
+  /** How it was made. */
   details(): readonly Detail[];
 }
 
@@ -54,7 +56,7 @@ async function awaitLogin(
   link: KeeperLink,
   server: string,
   person: Person | undefined,
-): Promise<Kept | string | undefined> {
+): Promise<Reached | string | undefined> {
   for (let message; typeof (message = await hear(link)) !== 'string';) {
     switch (message.type) {
       case 'heard':
@@ -117,9 +119,9 @@ export async function openKept(
   wanted: Wanted,
   person: Person | undefined,
   signal?: AbortSignal,
-): Promise<Kept | undefined> {
+): Promise<Reached | undefined> {
   const link = await linkFor(wanted, person);
-  let outcome: Kept | string | undefined;
+  let outcome: Reached | string | undefined;
   if (typeof link === 'object') {
     const { server: host, port = DEFAULT_PORT } = wanted.options;
     const close = (): void => void link.socket.destroy();

@@ -1,12 +1,9 @@
-import type { FramedSession } from '../../../client/session.js';
+import { type FramedSession, USUAL_CHANNELS } from '../../../client/session.js';
 import type { Notice } from '../../../protocol/command.js';
 import type { Fields } from '../../../text/fields.js';
 import { LONGEST_TIMER_MS } from '../../../text/quantity.js';
 import type { Detail } from '../trace.js';
 import type { Basis } from './basis.js';
-
-/** For a server that does not name its limit of commands on one connection. */
-const USUAL_CHANNELS = 64;
 
 /** What a call asks of a connection. */
 export interface Need {

@@ -3,6 +3,7 @@ import { constants } from 'node:os';
 import { ArcError } from '../../../errors.js';
 import { encodeHeader, type Frame } from '../../../protocol/frames.js';
 import { sendFrame } from '../../../protocol/wire.js';
+import { errorOf } from '../../../text/failure.js';
 import { parseFields } from '../../../text/fields.js';
 import type { Stdio } from '../descriptor.js';
 import { type InputEvents, type InputSource, TERMINAL_GONE } from '../input-source.js';
@@ -10,12 +11,6 @@ import type { LocalProcess } from '../local-process.js';
 import { PASSED_ON, type PassedOn } from '../signals.js';
 import { LARGEST_WRITE, type LauncherCall, Order, Report, TERMINAL_HUNG_UP } from './launcher-messages.js';
 import { type LentPipe, openLentPipe } from './lent-pipe.js';
-
-/** An error shaped like Node's own. */
-function systemError(errno: number): Error {
-  const code = Object.entries(constants.errno).find(([, number]) => number === errno)?.[0] ?? `error ${errno}`;
-  return Object.assign(new Error(code), { code, errno: -errno, syscall: 'launcher' });
-}
 
 export function sendOrder(socket: Socket, order: number, number = 0, stream = 0, payload?: Buffer): void {
   sendFrame(socket, encodeHeader(order, number, stream, payload?.length ?? 0));
@@ -55,7 +50,7 @@ export class Launcher implements LocalProcess {
         return;
       case Report.inputEnded:
         if (number === 0) this.input?.end();
-        else this.input?.error(number === TERMINAL_HUNG_UP ? TERMINAL_GONE : systemError(number));
+        else this.input?.error(number === TERMINAL_HUNG_UP ? TERMINAL_GONE : errorOf('read', number));
         return;
       case Report.lend:
         this.borrow(number);
@@ -158,8 +153,8 @@ export class Launcher implements LocalProcess {
 
   private writeOnce(fd: 1 | 2, piece: Buffer): Promise<void> {
     return new Promise((resolve, reject) => {
-      this.writing[fd] = (errno): void => (errno === 0 ? resolve() : reject(systemError(errno)));
-      if (this.socket.destroyed) reject(systemError(constants.errno.ECANCELED));
+      this.writing[fd] = (errno): void => (errno === 0 ? resolve() : reject(errorOf('write', errno)));
+      if (this.socket.destroyed) reject(errorOf('write', constants.errno.ECANCELED));
       else sendOrder(this.socket, Order.write, 0, fd, piece);
     });
   }

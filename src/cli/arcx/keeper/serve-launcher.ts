@@ -4,9 +4,9 @@ import { connectionLost, SILENT } from '../../../client/session.js';
 import { ArcError } from '../../../errors.js';
 import { type Frame, FrameReader, MAX_START } from '../../../protocol/frames.js';
 import { causeOf } from '../../../text/failure.js';
-import { ownLines } from '../../program.js';
 import type { Flags } from '../flags.js';
 import { persistOf } from '../persist.js';
+import { sayOn } from '../progress.js';
 import { readFlags } from '../read-flags.js';
 import { deathAfter, relay, type RelayedSession, requestOf } from '../relay.js';
 import { statusOf } from '../status.js';
@@ -89,13 +89,11 @@ class LauncherSession {
     return {
       server: session.server,
       spawn: (request) => (this.job = session.spawn(request)),
-      expectLife: (ms) => {
-        const timer = setTimeout(() => {
+      expectLife: (ms) =>
+        session.ifSilentFor(ms, () => {
           this.job?.cancel(connectionLost(session.server, SILENT, true));
           connection.retire();
-        }, ms);
-        void session.ping().then(() => clearTimeout(timer));
-      },
+        }),
     };
   }
 
@@ -106,7 +104,7 @@ class LauncherSession {
       this.handOver();
       return;
     }
-    const say = (message: string): void => launcher.print(ownLines('arcx', message));
+    const say = (message: string): void => sayOn(launcher, message);
     lease.onNotice = ({ kind, message }): unknown => kind !== 'commands' && say(`${session.server} says: ${message}`);
     try {
       // Input waits for the start, so that the Node client can still take over after a refusal.

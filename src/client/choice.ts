@@ -61,6 +61,8 @@ export async function kerberosChoice(
   encrypts = false,
 ): Promise<Choice> {
   const { KerberosClient } = await import('../sasl/kerberos.js');
+  // The first token is made in another thread, and this one must then find whose it is.
+  (await import('../system/ticket-cache.js')).lookUpDefaultCache();
   const kerberos = new KerberosClient({
     service,
     host,
@@ -72,7 +74,9 @@ export async function kerberosChoice(
     await kerberos.prepare();
     const { user, named } = credentials;
     if (named && !`${kerberos.principal}@`.startsWith(`${user}@`))
-      throw new Error(`the Kerberos ticket is that of ${kerberos.principal}; run kinit ${user}`);
+      throw new Error(
+        `the Kerberos ticket is that of ${kerberos.principal}; run kinit ${user}, and check any ~/.k5identity`,
+      );
     return { mechanism, exchange: kerberos, kerberos };
   } catch (error) {
     kerberos.close();

@@ -84,6 +84,11 @@ export function foreignOf(declaration: string): Foreign {
   }
 }
 
+/** Calls a function of the Kerberos library that returns an error code. */
+export function succeeds(declaration: string, ...args: unknown[]): boolean {
+  return foreignOf(`int32_t ${declaration}`)(...args) === 0;
+}
+
 export function functionOf(name: Name): Foreign {
   return foreignOf(`uint32_t ${name}(_Out_ uint32_t *, ${PARAMETERS[name]})`);
 }

@@ -39,28 +39,12 @@ function takenName(name: Handle): Buffer {
   }
 }
 
-/** Kerberos credentials, for `name` and from `store` where those are given. The caller releases them. */
-function acquire(usage: number, name: Handle[0], store?: { key: 'keytab' | 'ccache'; value: string }): Handle {
+/** The caller releases them. */
+function acquire(usage: number, name: Handle[0], store?: { key: string; value: string }): Handle {
   const credentials: Handle = [null];
   const [mechanisms, from] = [KERBEROS_OID, store].map((only) => (only ? { count: 1, elements: [only] } : null));
   call('gss_acquire_cred_from', name, INDEFINITE, mechanisms, usage, from, credentials, null, null);
   return credentials;
-}
-
-function inquire(credentials: Handle): { principal: Buffer; lifetime: number } {
-  const [name, lifetime]: [Handle, Uint32Array] = [[null], new Uint32Array(1)];
-  call('gss_inquire_cred', credentials[0], name, lifetime, null, null);
-  return { principal: takenName(name), lifetime: lifetime[0] ?? 0 };
-}
-
-/** The principal of the ticket in that cache or the default one, and the seconds that it has left. */
-export function ownTicket(cache?: string): ReturnType<typeof inquire> {
-  const credentials = acquire(INITIATE, null, cache === undefined ? undefined : { key: 'ccache', value: cache });
-  try {
-    return inquire(credentials);
-  } finally {
-    call('gss_release_cred', credentials);
-  }
 }
 
 function bindingsOf(data: Buffer | undefined): object | null {
@@ -170,7 +154,14 @@ export class GssContext {
 
   /** Whose ticket `initiate` has used. */
   initiator(): Buffer {
-    return inquire(this.credentials).principal;
+    const name: Handle = [null];
+    try {
+      call('gss_inquire_cred', this.credentials[0], name, null, null, null);
+    } catch {
+      // The thread in which that ran had a keyring of its own. So the ticket came from the client keytab, as a default one does.
+      call('gss_inquire_cred', null, name, null, null, null);
+    }
+    return takenName(name);
   }
 
   /** The client's principal, once the context is whole. */

@@ -1,5 +1,5 @@
 import koffi from 'koffi';
-import { foreignOf, type Handle } from './gssapi-calls.js';
+import { foreignOf, type Handle, succeeds } from './gssapi-calls.js';
 
 // GSS-API cannot say whether a token has channel bindings, so this reads its authenticator through the Kerberos API.
 
@@ -11,10 +11,6 @@ const AUTHENTICATOR = koffi.struct({ magic: 'int32_t', client: 'void *', checksu
 /** RFC 4121 section 4.1.1: the checksum's type, and how it starts without bindings: their length, then zeros. */
 const GSS_CHECKSUM = 0x8003;
 const NO_BINDINGS = Buffer.concat([Buffer.of(16, 0, 0, 0), Buffer.alloc(16)]);
-
-function succeeds(declaration: string, ...args: unknown[]): boolean {
-  return foreignOf(`int32_t ${declaration}`)(...args) === 0;
-}
 
 function hasNoBindings(authenticator: bigint | null): boolean {
   // koffi gives an object with the members that are declared above.

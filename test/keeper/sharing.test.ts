@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, mkdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, readdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { later } from '../support/cleanup.js';
 import { BUILD_ID, installWith } from '../support/executors.js';
 import { KDC_PROGRAMS, REALM, startKdc } from '../support/kdc.js';
 import { keeping, LAUNCHER, loginsFromNow, NO_NODE } from '../support/keeper.js';
@@ -115,7 +116,8 @@ describe.each(['with the launcher', 'without it'])('%s', (way) => {
     expect(await arcx([own.host, 'whoami'])).toEqual(failure(/kinit/));
   });
 
-  needs(...KDC_PROGRAMS)('in a collection of caches, the ticket that Kerberos chooses counts', async () => {
+  /** Someone whose collection of caches has tickets for bob, and by default for alice. */
+  const withCollection = async () => {
     const kdc = await startKdc();
     const own = await serve(
       makeSite(`[arcd]\nsasl_mechanisms = GS2-KRB5-PLUS\nkeytab = ${kdc.keytab}\nlocal_realms = ${REALM}`),
@@ -128,9 +130,41 @@ describe.each(['with the launcher', 'without it'])('%s', (way) => {
     const tool = (name, ...args) => execFileSync(programPath(name), args, { env, input: 'secret\n' });
     const call = (...flags) => arcx([...flags, own.host, 'whoami']);
     const twice = async () => [who(await call()), who(await call()), own.audit('login').length];
-    const choose = (text) => writeFileSync(join(home, '.k5identity'), text);
     tool('kinit', 'bob');
     tool('kinit', 'alice');
+    return { kdc, own, home, tool, call, twice };
+  };
+
+  needs(...KDC_PROGRAMS)('an expired ticket beside the chosen one is only read, and no KDC is asked', async () => {
+    const { kdc, tool, twice } = await withCollection();
+    tool('kinit', '-l', '2s', 'bob');
+    tool('kswitch', '-p', 'alice');
+    await expect.poll(() => tool('klist', '-l').toString()).toContain('Expired');
+    const asked = () => readFileSync(kdc.path('kdc.log'), 'utf8').match(/AS_REQ/g).length;
+    const askedByKinit = asked();
+    expect([await twice(), asked()]).toEqual([['alice', 'alice', 1], askedByKinit]);
+    const files = ['kdc.log', ...readdirSync(kdc.path('caches')).map((name) => `caches/${name}`)];
+    const contents = () => files.map((name) => readFileSync(kdc.path(name), 'latin1'));
+    const before = contents();
+    expect([await twice(), contents()]).toEqual([['alice', 'alice', 1], before]);
+  });
+
+  needs(...KDC_PROGRAMS)('a kswitch during the login counts for the next call', async () => {
+    const { own, tool, call, twice } = await withCollection();
+    process.kill(own.pid, 'SIGSTOP');
+    const first = call();
+    try {
+      await expect.poll(() => tool('klist').toString()).toContain('arc/localhost');
+      tool('kswitch', '-p', 'bob');
+    } finally {
+      process.kill(own.pid, 'SIGCONT');
+    }
+    expect([who(await first), await twice()]).toEqual(['alice', ['bob', 'bob', 2]]);
+  });
+
+  needs(...KDC_PROGRAMS)('in a collection of caches, the ticket that Kerberos chooses counts', async () => {
+    const { kdc, home, tool, call, twice } = await withCollection();
+    const choose = (text) => writeFileSync(join(home, '.k5identity'), text);
     expect(await twice()).toEqual(['alice', 'alice', 1]);
     choose(`bob@${REALM} service=arc\n`);
     expect(await twice()).toEqual(['bob', 'bob', 2]);
@@ -162,17 +196,56 @@ test.each([
   ]);
 });
 
-needs(...KDC_PROGRAMS)("nor is it where krb5.conf puts the tickets into a session's keyring", async () => {
+needs(...KDC_PROGRAMS).each([
+  ['default_ccache_name = KEYRING:session:mine', 'ticket cache KEYRING:session:mine', 'alice'],
+  ['default_ccache_name = FILE:tickets', 'ticket cache FILE:tickets', 'bob'],
+  ['default_client_keytab_name = FILE:keytab', 'keytab keytab', 'bob'],
+])('nor is it where krb5.conf has %s', async (line, what, user) => {
   const kdc = await startKdc();
   const config = readFileSync(kdc.env.KRB5_CONFIG, 'utf8');
-  writeFileSync(kdc.path('own.conf'), config.replace('\n', '\ndefault_ccache_name = KEYRING:session:mine\n'));
-  const own = await serve(makeSite(`[arcd]\nsasl_mechanisms = GS2-KRB5-PLUS, SCRAM-SHA-256\nkeytab = ${kdc.keytab}`), {
-    env: kdc.env,
-  });
-  const { arcx, keepers } = keeping({ ...own.envOf(), KRB5_CONFIG: kdc.path('own.conf') });
-  expect(who(await arcx([own.host, 'whoami']))).toMatch(/^alice.*not kept: .*KEYRING:session:mine\n$/);
+  writeFileSync(kdc.path('own.conf'), config.replace('\n', `\n${line}\n`));
+  const rules = `[arcd]\nsasl_mechanisms = GS2-KRB5-PLUS, SCRAM-SHA-256\nkeytab = ${kdc.keytab}\nlocal_realms = ${REALM}`;
+  const own = await serve(makeSite(rules), { env: kdc.env });
+  const cache = line.includes('keytab') ? { KRB5CCNAME: kdc.path('new') } : {};
+  const env = { ...own.envOf(), ARCX_USER: '', USER: 'alice', KRB5_CONFIG: kdc.path('own.conf'), ...cache };
+  const { arcx, keepers, home } = keeping(env);
+  renameSync(kdc.kinit('bob').KRB5CCNAME, join(home, 'tickets'));
+  kdc.admin(`ktadd -k ${join(home, 'keytab')} bob`);
+  const call = async (host) =>
+    who(await arcx([host, 'whoami'], { ARCX_PASSWORD: user === 'bob' ? '' : 'alice-secret' }, { cwd: home }));
+  const warning = `arcx: warning: the connection is not kept: another process could not follow your ${what}\n`;
+  expect([await call(own.host), await call(own.host)]).toEqual([user + warning, user + warning]);
+  expect(own.audit('login')).toHaveLength(2);
   await expect.poll(keepers).toEqual([]);
+
+  // Once a server is known to have no Kerberos, its connection is kept.
+  const plain = () => arcx([daemon.host, 'whoami'], daemon.envOf());
+  await plain();
+  expect([who(await plain()), keepers().length]).toEqual(['alice', 1]);
 });
+
+needs('root', ...KDC_PROGRAMS).each(['FILE:$/new', 'DIR:$/new', `KEYRING:persistent:${3_000_000 + process.pid}`])(
+  'a client keytab gives a ticket into %s, and its connection is kept',
+  async (cache) => {
+    const kdc = await startKdc();
+    const rules = `[arcd]\nsasl_mechanisms = GS2-KRB5-PLUS\nkeytab = ${kdc.keytab}\nlocal_realms = ${REALM}`;
+    const own = await serve(makeSite(rules), { env: kdc.env });
+    kdc.admin(`ktadd -k ${kdc.path('client')} bob`);
+    const env = { ...kdc.env, KRB5CCNAME: cache.replace('$/', kdc.path('/')), KRB5_CLIENT_KTNAME: kdc.path('client') };
+    later(() => execFileSync(programPath('kdestroy'), ['-A'], { env }));
+    const { arcx, home } = keeping(env);
+    for (const flags of [['--persist', '0'], ['-U', 'bob'], []])
+      expect(who(await arcx([...flags, own.host, 'whoami']))).toBe('bob');
+    expect([who(await arcx([own.host, 'whoami'], NO_NODE)), own.audit('login').length]).toEqual(['bob', 3]);
+    for (const KRB5CCNAME of ['KEYRING:process:mine', 'KEYRING:thread:mine', 'MEMORY:mine'])
+      expect(who(await arcx(['--persist', '0', '-U', 'bob', own.host, 'whoami'], { KRB5CCNAME }))).toBe('bob');
+    // The default is now another's, and the keytab's is still the one that is chosen.
+    if (cache.startsWith('FILE')) return;
+    execFileSync(programPath('kinit'), ['alice'], { env, input: 'secret\n' });
+    writeFileSync(join(home, '.k5identity'), `bob@${REALM} service=arc\n`);
+    expect(who(await arcx(['--persist', '0', '-U', 'bob', own.host, 'whoami']))).toBe('bob');
+  },
+);
 
 needs(
   'root',

@@ -39,6 +39,7 @@ const FACTS = `
   GSS_C_ACCEPT == ACCEPT_; GSS_C_INITIATE == INITIATE_; GSS_C_CHANNEL_BOUND_FLAG == 2048; GSS_C_ANON_FLAG == 64;
   offsetof(gss_OID_desc, elements) == 8; offsetof(struct gss_channel_bindings_struct, application_data) == 48;
   offsetof(gss_krb5_lucid_context_v1_t, endtime) == 8; offsetof(krb5_data, length) == 4; offsetof(krb5_data, data) == 8;
+  sizeof(krb5_creds) <= CREDENTIAL_SIZE_; offsetof(krb5_creds, times.endtime) == CREDENTIAL_END_;
   offsetof(krb5_authenticator, checksum) == 16; offsetof(krb5_checksum, checksum_type) == 4;
   offsetof(krb5_checksum, length) == 8; offsetof(krb5_checksum, contents) == 16`.split(';');
 

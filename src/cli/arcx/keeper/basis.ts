@@ -1,24 +1,29 @@
 import { X509Certificate } from 'node:crypto';
+import { mayHaveKerberos } from '../../../client/choice.js';
 import type { Dialed, Dialer } from '../../../client/dialer.js';
-import { filesOf } from '../../../client/known-hosts.js';
+import { filesOf, readHabits, readKnownHost } from '../../../client/known-hosts.js';
 import { chosenMechanism, type ClientOptions } from '../../../client/options.js';
 import { systemBundles } from '../../../client/trust.js';
 import { expiryOf } from '../../../pki/certificates.js';
 import { MECHANISMS } from '../../../protocol/names.js';
 import { isKerberos } from '../../../sasl/mechanism.js';
+import type { Endpoint } from '../../../text/address.js';
 import { areUnchanged, stampsOf } from './stamps.js';
-import { kerberosFiles, ticketBasis } from './ticket-basis.js';
+import { ticketState } from './ticket-basis.js';
 
 /** Tells whether all that a login rests on, beyond its options, is still as it was. */
 export type Basis = () => boolean;
 
-/** Whether a ticket would have been chosen, had there been one. */
-function heedsTicket(options: ClientOptions, { mechanism, offered = [] }: Dialed): boolean {
+/** Whether a ticket would be chosen from this offer, if there were one. */
+function heedsTicket(options: ClientOptions, offered: readonly string[]): boolean {
   const asked = chosenMechanism(options);
-  return (
-    mechanism !== 'EXTERNAL' &&
-    MECHANISMS.some((each) => offered.includes(each) && isKerberos(each) && (asked ?? each) === each)
-  );
+  return MECHANISMS.some((each) => offered.includes(each) && isKerberos(each) && (asked ?? each) === each);
+}
+
+/** The same, as far as it is known before a login. */
+function mayHeedTicket(options: ClientOptions, endpoint: Endpoint): boolean {
+  const isEnrolled = readKnownHost(endpoint)?.logins.some(({ certificate }) => certificate !== undefined) ?? false;
+  return options.cert === undefined && !isEnrolled && heedsTicket(options, readHabits(endpoint).offered ?? MECHANISMS);
 }
 
 /** An enrolled certificate is renewed only by a login in the second half of its life, which a busy connection would miss. */
@@ -27,18 +32,29 @@ function renewalTime({ cert }: ClientOptions, { mechanism, credentials: { certif
   return (Date.now() + expiryOf(new X509Certificate(certificate.cert))) / 2;
 }
 
-/** To be called just after the login. Gives a reason instead, if another process may not use that login at all. */
-export async function basisOf(options: ClientOptions, dialer: Dialer, dialed: Dialed): Promise<Basis | string> {
+/**
+ * To be called just before a login, so that a change during it counts too. Gives the function to call just after it.
+ * Either gives a reason instead, if another process may not use that login at all.
+ */
+export async function beginBasis(
+  options: ClientOptions,
+  dialer: Dialer,
+): Promise<((dialed: Dialed) => Promise<Basis | string>) | string> {
   const { NODE_EXTRA_CA_CERTS: extra = '' } = process.env;
-  const hasTicket = heedsTicket(options, dialed);
-  const stamps = stampsOf(
-    [
-      ...filesOf(dialer.endpoint),
-      ...((options.ca ?? options.pin) === undefined && !dialer.hasSavedKey ? [...systemBundles(), extra] : []),
-      ...(hasTicket ? kerberosFiles() : []),
-    ].filter((path) => path !== ''),
-  );
-  const until = dialer.isSavedAsBefore() ? renewalTime(options, dialed) : 0;
-  const ticket = hasTicket ? await ticketBasis(dialed.principal) : (): boolean => true;
-  return typeof ticket === 'string' ? ticket : (): boolean => Date.now() < until && areUnchanged(stamps) && ticket();
+  const authorities = stampsOf([...systemBundles(), extra].filter((path) => path !== ''));
+  const early = mayHaveKerberos(undefined) ? await ticketState() : undefined;
+  if (early?.unfit !== undefined && mayHeedTicket(options, dialer.endpoint)) return early.unfit;
+
+  return async (dialed) => {
+    const { mechanism, offered = [], principal } = dialed;
+    const bySystem = (options.ca ?? options.pin) === undefined && !dialer.hasSavedKey;
+    const stamps = [...stampsOf(filesOf(dialer.endpoint)), ...(bySystem ? authorities : [])];
+    const until = dialer.isSavedAsBefore() ? renewalTime(options, dialed) : 0;
+    const isCurrent = (): boolean => Date.now() < until && areUnchanged(stamps);
+    if (mechanism === 'EXTERNAL' || !heedsTicket(options, offered)) return isCurrent;
+    const tickets = early ?? (await ticketState());
+    if (principal !== undefined && !tickets.holds(principal))
+      return `the ticket of ${principal} is in none of your caches`;
+    return tickets.unfit ?? ((): boolean => isCurrent() && tickets.isUnchanged());
+  };
 }

@@ -65,7 +65,7 @@ export function socketName(context: string): string {
 }
 
 /** Whether a path names the same file in every process of a context. */
-function isSamePathForAll(path: string): boolean {
+export function isSamePathForAll(path: string): boolean {
   return path.startsWith('/') && !/^\/(?:dev\/(?:fd\/|std)|proc\/(?:self|thread-self)\/)/.test(path);
 }
 

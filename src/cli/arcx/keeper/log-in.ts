@@ -3,7 +3,7 @@ import { serverNames } from '../../../client/known-hosts.js';
 import type { ClientOptions } from '../../../client/options.js';
 import { FramedSession } from '../../../client/session.js';
 import { detailsOf } from '../trace.js';
-import { basisOf } from './basis.js';
+import { beginBasis } from './basis.js';
 import type { Login } from './kept-connection.js';
 
 /** Logs in as a direct call would. Gives a reason instead, if that call must do so itself. */
@@ -13,6 +13,8 @@ export async function logIn(
   signal: AbortSignal,
 ): Promise<Login | string> {
   const dialer = new Dialer(options, person);
+  const basisOf = await beginBasis(options, dialer);
+  if (typeof basisOf === 'string') return basisOf;
   const dialed = await dialer.dial(signal);
   const { session, hello = {}, offered = [], credentials } = dialed;
   try {
@@ -22,7 +24,7 @@ export async function logIn(
   }
   let login: Login | string = "ARCv2's protocol cannot be shared";
   try {
-    const basis = await basisOf(options, dialer, dialed);
+    const basis = await basisOf(dialed);
     if (typeof basis === 'string') login = basis;
     else if (session instanceof FramedSession) {
       const mayBeAnonymous = offered.includes('ANONYMOUS') && !credentials.named && options.password === undefined;

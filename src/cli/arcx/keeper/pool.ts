@@ -7,14 +7,6 @@ import type { Shortcut } from './shortcut.js';
 const PROBE_MS = 2000;
 const MOST_SHORTCUTS = 1000;
 
-/** A server lists nothing to a login that has lapsed, as after a change of password. A lost connection proves nothing. */
-export function hasLapsed({ session }: Login): Promise<boolean> {
-  return session.listCommands().then(
-    ({ length }) => length === 0,
-    () => false,
-  );
-}
-
 /** `asking` is to be called before a person is asked, which nobody else should wait for. */
 export type LogIn = (asking: () => void) => Promise<Login | string>;
 
@@ -27,10 +19,22 @@ function within<Value>(ms: number, answer: Promise<Value>): Promise<Value | unde
   });
 }
 
+/**
+ * A server lists nothing to a login that has lapsed, as after a change of password. A lost connection proves nothing.
+ * Undefined if the server does not answer in time.
+ */
+export function hasLapsed({ session }: Login, timeout: number): Promise<boolean | undefined> {
+  const verdict = session.listCommands().then(
+    ({ length }) => length === 0,
+    () => false,
+  );
+  return within(timeout, verdict);
+}
+
 /** Whether a connection is of use. With `timeout`, the server must confirm its login in that time, or this throws. */
 async function works(login: Login, timeout: number | undefined): Promise<boolean> {
   const { session } = login;
-  const lapsed = timeout === undefined ? false : within(timeout, hasLapsed(login));
+  const lapsed = timeout === undefined ? false : hasLapsed(login, timeout);
   if (!(await within(PROBE_MS, session.ping()))) return false;
   if (timeout !== undefined && (await lapsed) === undefined) throw lateLogin(session.server, timeout);
   return !(await lapsed) && session.open;

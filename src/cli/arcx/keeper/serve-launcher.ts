@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import type { RemoteJob } from '../../../client/job.js';
+import { DEFAULT_TIMEOUT_MS } from '../../../client/options.js';
 import { connectionLost, SILENT } from '../../../client/session.js';
 import { ArcError } from '../../../errors.js';
 import { type Frame, FrameReader, MAX_START } from '../../../protocol/frames.js';
@@ -111,7 +112,7 @@ class LauncherSession {
       const outcome = await relay(this.shareOf(lease), requestOf(argv, flags, launcher), launcher, flags, true);
       await launcher.end(deathAfter(outcome, launcher) ?? outcome.exitCode, outcome.stuck);
     } catch (error) {
-      if (this.job?.reason === 'denied' && (await hasLapsed(login))) {
+      if (this.job?.reason === 'denied' && (await hasLapsed(login, flags.timeout ?? DEFAULT_TIMEOUT_MS))) {
         lease.connection.retire();
         if (!launcher.signalled) {
           this.handOver();

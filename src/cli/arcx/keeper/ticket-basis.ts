@@ -2,8 +2,8 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { homeFolder } from '../../../client/host-files.js';
-import type { Ticket } from '../../../system/ticket-cache.js';
-import { isSameCacheForAll } from './context.js';
+import { isSameCacheForAll, isSamePathForAll } from './context.js';
+import { areUnchanged, stampsOf } from './stamps.js';
 
 function includedBy(path: string): string[] {
   try {
@@ -17,33 +17,43 @@ function includedBy(path: string): string[] {
 }
 
 /** krb5.conf with all that it includes, and the user's own rules for choosing a ticket. */
-export function kerberosFiles(): string[] {
+function kerberosFiles(): string[] {
   const paths = new Set((process.env.KRB5_CONFIG ?? '/etc/krb5.conf').split(':'));
   for (const path of paths) for (const included of includedBy(path)) paths.add(included);
   return [...paths, join(homeFolder(), '.k5identity')];
 }
 
-function isSame(first: Ticket | undefined, second: Ticket | undefined): boolean {
-  return first?.principal === second?.principal && Math.abs((first?.ends ?? 0) - (second?.ends ?? 0)) <= 1;
+/** The tickets, and the files that choose among them, as they were at one moment. */
+export interface TicketState {
+  /** Why no other process could follow them, if none could. */
+  readonly unfit?: string;
+  isUnchanged(): boolean;
+  /** Whether a cache has tickets of this principal now. */
+  holds(principal: string): boolean;
 }
 
-/** Gives the function that tells whether the tickets are as they are now, or else why no other process can know. */
-export async function ticketBasis(used: string | undefined): Promise<(() => boolean) | string> {
-  let library, cache;
-  try {
-    library = await import('../../../system/ticket-cache.js');
-    cache = library.defaultCacheName();
-  } catch {
-    // Without Kerberos, no ticket can come.
-    return () => used === undefined;
-  }
+function whyUnfit(cache: string, keytab: string): string | undefined {
   if (!isSameCacheForAll(cache)) return `another process could not follow your ticket cache ${cache}`;
-  const { ownTickets } = library;
-  const before = ownTickets();
-  if (used !== undefined && !before.some((ticket) => ticket?.principal === used))
-    return `the ticket of ${used} is not in your ticket cache ${cache}`;
-  return () => {
-    const now = ownTickets();
-    return now.length === before.length && now.every((ticket, index) => isSame(ticket, before[index]));
-  };
+  return keytab === '' || isSamePathForAll(keytab)
+    ? undefined
+    : `another process could not follow your keytab ${keytab}`;
+}
+
+export async function ticketState(): Promise<TicketState> {
+  const files = stampsOf(kerberosFiles());
+  try {
+    const { clientKeytabName, defaultCacheName, ownTickets } = await import('../../../system/ticket-cache.js');
+    const describe = (): string =>
+      JSON.stringify(ownTickets().map((each) => each && { ...each, expired: each.ends * 1000 < Date.now() }));
+    const keytab = /^(?:WR)?FILE:(.*)/s.exec(clientKeytabName())?.[1] ?? '';
+    const [stamps, before] = [[...files, ...stampsOf([keytab].filter(isSamePathForAll))], describe()];
+    return {
+      unfit: whyUnfit(defaultCacheName(), keytab),
+      isUnchanged: () => areUnchanged(stamps) && describe() === before,
+      holds: (principal) => ownTickets().some((each) => each?.principal === principal),
+    };
+  } catch {
+    // Without Kerberos, or with a krb5.conf that it rejects, no ticket can come.
+    return { isUnchanged: () => areUnchanged(files), holds: () => false };
+  }
 }

@@ -14,7 +14,7 @@ export function ownLines(name: string, message: string): string {
 }
 
 /** If it cannot be written, there is nobody to tell. */
-export function printOn(fd: 1 | 2, text: string | Buffer): void {
+export function printOn(fd: 1 | 2, text: string): void {
   try {
     writeAllNow(fd, Buffer.from(text));
   } catch {

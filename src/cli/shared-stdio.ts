@@ -1,13 +1,19 @@
 import { closeSync } from 'node:fs';
 import { Writable } from 'node:stream';
 import { isatty } from 'node:tty';
-import { printOn } from './program.js';
+import { ArcError } from '../errors.js';
+import { writeAllNow } from '../system/write-now.js';
+import { causeOf, codeOf } from '../text/failure.js';
 
 /** Stands in for process.stdout or process.stderr. */
 function plainOutput(fd: 1 | 2): () => Writable {
   let stream: Writable | undefined;
   const write = (data: Buffer, _encoding: string, done: () => void): void => {
-    printOn(fd, data);
+    try {
+      writeAllNow(fd, data);
+    } catch (error) {
+      if (fd === 1 && codeOf(error) !== 'EPIPE') throw new ArcError('IO', `cannot write to stdout: ${causeOf(error)}`);
+    }
     done();
   };
   return () => (stream ??= new Writable({ write }));

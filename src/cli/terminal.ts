@@ -3,7 +3,7 @@ import { Writable } from 'node:stream';
 import { isatty, ReadStream } from 'node:tty';
 import { ArcError } from '../errors.js';
 import { readline } from '../lazy.js';
-import { suspendOnKey } from './suspend.js';
+import { awaitForeground, suspendOnKey } from './job-control.js';
 
 const TERMINAL = '/dev/tty';
 /** The signals that end a process, and that Node lets it catch. */
@@ -85,14 +85,21 @@ export function askTerminal(
     },
   });
   const unguard = beforeDeath(() => isatty(reading) && input.setRawMode(false));
+  awaitForeground();
   // This turns the echo off, so it comes before the question.
   const lines = readline().createInterface({ input, output, terminal: true, historySize: 0, prompt: question, signal });
-  const show = (): void => {
-    if (hidden) writeSync(out, question);
+  const show = (lead: string): void => {
+    if (hidden) writeSync(out, lead + question);
     else lines.prompt(true);
   };
-  suspendOnKey(lines, input, show);
-  show();
+  // Nobody can see what was typed before a Ctrl-Z, so it is dropped.
+  lines.on('SIGTSTP', () => {
+    if (!hidden) return;
+    for (const name of ['e', 'u']) lines.write(null, { ctrl: true, name });
+    writeSync(out, '\n');
+  });
+  suspendOnKey(lines, input, () => show('\r'));
+  show('');
 
   return new Promise((resolve, reject) => {
     let answer: string | undefined;

@@ -7,7 +7,7 @@ import { later } from '../support/cleanup.js';
 import { SHELL_CLASS, shellRules } from '../support/executors.js';
 import { NO_NODE } from '../support/keeper.js';
 import { needs } from '../support/needs.js';
-import { ARCX, childrenOf, endLater, isAlive, ROOT, run, start, statusField } from '../support/processes.js';
+import { ARCX, childrenOf, endLater, failure, isAlive, ROOT, run, start, statusField } from '../support/processes.js';
 import { shellRule, startDaemon } from '../support/site.js';
 import { openTerminal } from '../support/terminal.js';
 
@@ -220,6 +220,43 @@ test.each([
   ).toEqual([0, 0, 0]);
 });
 
+test('a help that cannot be written is a failure, unless its reader has left', async () => {
+  expect(await daemon.script('arcx --help >/dev/full')).toEqual(failure(/cannot write to stdout: no space left/));
+  expect(await daemon.script('exec > >(true); wait $!; arcx --help')).toMatchObject({ status: 0, stderr: '' });
+});
+
+needs('tmux')('after Ctrl-Z, bg and fg, a password starts anew, and commands get the usual modes', async () => {
+  const terminal = await openTerminal({ ...daemon.envOf(), ARCX_PASSWORD: '' });
+  const device = terminal.tmux('display', '-p', '#{pane_tty}').trim();
+  const modes = () => execFileSync('stty', ['-F', device, '-a'], { encoding: 'utf8' });
+  const viaBackground = async (question) => {
+    terminal.press('C-z');
+    await terminal.until(/Stopped.*\nready>$/);
+    // As `bg` does, but surely while the shell edits a line, with its own modes.
+    const job = Number(readFileSync(join(terminal.home, 'job'), 'utf8'));
+    const switches = () => statusField(job, 'voluntary_ctxt_switches');
+    const before = switches();
+    process.kill(-job, 'SIGCONT');
+    await expect.poll(() => switches() !== before && statusField(job, 'State')).toMatch(/^T/);
+    terminal.enter('clear');
+    await terminal.until(/ready>$/);
+    terminal.enter('fg');
+    await terminal.until(question);
+  };
+  terminal.enter(`sh -c 'echo $$ >job; exec arcx --persist 0 ${daemon.host}'`);
+  await terminal.until(/Password for/);
+  terminal.type('ali');
+  await viaBackground(/fg\n[^]*^Password for alice at \S+$/m);
+  terminal.enter('alice-secret');
+  await terminal.until(/ARC>$/);
+  await viaBackground(/fg\n[^]*ARC>$/);
+  terminal.enter(`sh 'echo reading; read x'`);
+  await terminal.until(/^reading/m);
+  expect(modes()).toMatch(/ icrnl [^]* icanon [^]* echo /);
+  terminal.enter('');
+  await terminal.until(/ARC>$/);
+});
+
 test("Node takes none of the command's arguments for its own", async () => {
   daemon.write('local.env', 'NODE_OPTIONS=--require=/nonexistent\n');
   for (const word of ['--env-file=missing', `--env-file=${daemon.path('local.env')}`, '--env-file-if-exists=missing'])
@@ -241,7 +278,7 @@ needs('tmux').each([
     'the password question',
     { ARCX_PASSWORD: '' },
     /Password for/,
-    /Password for.*Password for/,
+    /Password for.*\nPassword for/,
     'alice-secret',
     /ARC>/,
   ],
@@ -357,6 +394,6 @@ needs('tmux')("--tty passes the terminal's modes on, but a recording keeps its e
     ' onlcr',
   ])
     expect(plain).toContain(mode);
-  terminal.enter(`clear; stty -echo; arcx --tty ${daemon.host} recorded 'stty -a'; echo again`);
-  expect((await terminal.until(/speed(?![^]*speed)[^]*again$/m))[0]).toMatch(/erase = \^H[^]* echo /);
+  terminal.enter(`clear; stty -echo; arcx --tty ${daemon.host} recorded 'stty -a'; echo again $?`);
+  expect((await terminal.until(/speed(?![^]*speed)[^]*again 0$/m))[0]).toMatch(/erase = \^H[^]* echo /);
 });

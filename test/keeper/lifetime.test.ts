@@ -186,6 +186,10 @@ needs('faketime')('a keeper that has long been hanging is replaced, and --discon
   const [first] = keepers();
   process.kill(first, 'SIGSTOP');
   expect(await arcx(['--disconnect', daemon.host])).toEqual(failure(/does not answer; end the process arcx-keeper/));
+  expect(await arcx(['--logout', daemon.host])).toMatchObject({
+    status: 255,
+    stderr: expect.stringMatching(/nothing was saved.*\n.*does not answer/),
+  });
   expect(await arcx([daemon.host, 'whoami'], { FAKETIME: '+1m' })).toEqual(FINE);
   process.kill(first, 'SIGCONT');
   await expect.poll(() => isAlive(first)).toBe(false);

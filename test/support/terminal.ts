@@ -38,8 +38,9 @@ export async function openTerminal(env = {}) {
       terminal.type(`${line}\r`);
     },
     async until(pattern) {
-      await expect.poll(screen).toMatch(pattern);
-      return screen().match(pattern);
+      let seen = '';
+      await expect.poll(() => (seen = screen())).toMatch(pattern);
+      return seen.match(pattern);
     },
   };
   await terminal.until(/ready>/);

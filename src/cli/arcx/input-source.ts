@@ -3,8 +3,8 @@ import type { OnReadOpts, Socket, SocketConstructorOpts } from 'node:net';
 import { Readable } from 'node:stream';
 import { isatty, ReadStream } from 'node:tty';
 import { codeOf } from '../../text/failure.js';
+import { inBackground } from '../job-control.js';
 import { type Descriptor, ownDescriptor } from './descriptor.js';
-import { inBackground } from './local-terminal.js';
 import { openStdinPipe } from './stdin-pipe.js';
 
 /** A pipe holds no more than the smaller. */

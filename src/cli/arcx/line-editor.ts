@@ -2,7 +2,7 @@ import { createInterface, type Interface } from 'node:readline';
 import { isatty, ReadStream } from 'node:tty';
 import type { CommandInfo } from '../../protocol/listing.js';
 import { printable } from '../../text/printable.js';
-import { suspendOnKey } from '../suspend.js';
+import { awaitForeground, suspendOnKey } from '../job-control.js';
 import { beforeDeath } from '../terminal.js';
 import { nextWords } from './commands.js';
 
@@ -52,6 +52,7 @@ export class LineEditor {
   }
 
   private edit(): Promise<void> {
+    awaitForeground();
     const input = new ReadStream(0);
     const unguard = beforeDeath(() => isatty(0) && input.setRawMode(false));
     const editor = (this.open = createInterface({

@@ -3,14 +3,7 @@ import { childProcess } from '../../lazy.js';
 import type { Terminal } from '../../protocol/command.js';
 import { isTerminal } from '../../protocol/limits.js';
 import { CONTROL_CHARACTERS, FLAGS } from '../../protocol/terminal-modes.js';
-import { processStat } from '../../system/process-stat.js';
-
-/** Whether this process is a background job of its terminal. Only Linux tells. */
-export function inBackground(): boolean {
-  if (process.platform !== 'linux') return false;
-  const { group, foreground } = processStat('self');
-  return foreground !== -1 && foreground !== group;
-}
+import { inBackground } from '../job-control.js';
 
 /** Runs stty on stdin, and gives what it prints. Node itself can neither read a terminal's modes nor set them. */
 export function stty(option: '-a' | '-opost'): string {

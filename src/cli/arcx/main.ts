@@ -2,7 +2,6 @@ import { forgetKnownHosts } from '../../client/known-hosts.js';
 import { DEFAULT_TIMEOUT_MS, usage } from '../../client/options.js';
 import { parseToken } from '../../pki/token.js';
 import { formatEndpoint } from '../../text/address.js';
-import { causeOf } from '../../text/failure.js';
 import { isHostList } from '../../text/host-list.js';
 import { COMPLETE } from '../completion.js';
 import { readPasswordLine } from '../password-text.js';
@@ -40,13 +39,15 @@ async function disconnect(targets: readonly Target[] | undefined, argv: readonly
 async function logOut(targets: readonly Target[], argv: readonly string[], flags: Flags): Promise<number> {
   if (flags.login || argv.length > 0) throw usage('--logout takes only a host');
   // First, while the server's other names are still known. A keeper that misses this finds the files gone.
-  const said = await (await import('./keeper/disconnect.js')).disconnect(targets).catch(causeOf);
+  const closing = (await import('./keeper/disconnect.js')).disconnect(targets);
+  await closing.catch(() => undefined);
   const forgot = forgetKnownHosts(targets);
   for (const [index, target] of targets.entries())
     say(
       'arcx',
       `${forgot[index] ? 'forgot the key and logins of' : 'nothing was saved for'} ${formatEndpoint(target)}`,
     );
+  const said = await closing;
   if (said !== undefined) say('arcx', said);
   return 0;
 }

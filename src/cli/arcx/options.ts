@@ -3,7 +3,6 @@ import { parsePort } from '../../text/address.js';
 import { parseDuration } from '../../text/quantity.js';
 import { integer } from '../../text/values.js';
 import { newProgram, optionParser } from '../parser.js';
-import { printOn } from '../program.js';
 import { addVariable } from '../variables.js';
 import type { Flags } from './flags.js';
 import { parsePersist } from './persist.js';
@@ -19,7 +18,6 @@ export function buildProgram(): Command {
     .usage('[options] [user@]host[:port][,...] [command [arg...]]')
     .argument('[words...]')
     .passThroughOptions()
-    .configureOutput({ writeOut: (text) => printOn(1, text) })
     .option('-h, --host <host>', 'the server, in place of the first word')
     .option(
       '-p, --port <port>',

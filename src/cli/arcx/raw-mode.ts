@@ -1,5 +1,6 @@
 import { isatty, type ReadStream } from 'node:tty';
 import type { RemoteJob } from '../../client/job.js';
+import { awaitForeground } from '../job-control.js';
 import { beforeDeath } from '../terminal.js';
 import { localTerminal, stty } from './local-terminal.js';
 
@@ -18,6 +19,7 @@ export class RawMode {
     process.on('SIGWINCH', this.resized);
     this.resized();
     if (!this.keyboard) return;
+    awaitForeground();
     this.unguard = beforeDeath(() => this.leave());
     this.keyboard.setRawMode(true);
     // Node's raw mode still turns LF into CR LF, which misplaces the cursor of a full-screen program.

@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import { suspend } from '../suspend.js';
+import { suspend } from '../job-control.js';
 import { FATAL_SIGNALS } from '../terminal.js';
 
 /** The signals that ask a command to end. */

@@ -3,12 +3,20 @@ import { join } from 'node:path';
 import { serverNames } from '../../../client/known-hosts.js';
 import { ArcError } from '../../../errors.js';
 import type { Endpoint } from '../../../text/address.js';
-import type { FromKeeper } from './messages.js';
 import { hear, reach } from './reach.js';
 import { allSocketFolders } from './socket-folder.js';
 
 function count(connections: number): string {
   return `${connections} kept connection${connections === 1 ? '' : 's'}`;
+}
+
+async function askToClose(path: string, servers: readonly string[] | undefined): ReturnType<typeof hear> {
+  const link = await reach(path, { type: 'disconnect', servers });
+  if (typeof link === 'string') return link;
+  for (;;) {
+    const reply = await hear(link);
+    if (typeof reply === 'string' || reply.type !== 'heard') return reply;
+  }
 }
 
 /** Has each keeper of this user close its connections to these servers, or all. Says what came of it, if anything. */
@@ -20,9 +28,7 @@ export async function disconnect(targets: readonly Endpoint[] | undefined): Prom
   const total = { closed: 0, busy: 0 };
   const silent: string[] = [];
   const tell = async (path: string): Promise<void> => {
-    const link = await reach(path, { type: 'disconnect', servers });
-    let reply: FromKeeper | 'gone' | 'silent' = typeof link === 'string' ? link : { type: 'heard' };
-    while (typeof link !== 'string' && typeof reply !== 'string' && reply.type === 'heard') reply = await hear(link);
+    const reply = await askToClose(path, servers);
     if (reply === 'silent') silent.push(path);
     else if (reply !== 'gone' && reply.type === 'disconnected') {
       total.closed += reply.closed;

@@ -26,6 +26,7 @@ const entries = {
   executor: 'src/server/executor/main.ts',
   keeper: 'src/cli/arcx/keeper/main.ts',
   question: 'src/cli/arcx/keeper/question.ts',
+  'device-flow': 'src/cli/arcx/device-flow.ts',
   loader: 'src/loader.ts',
 };
 /**
@@ -35,7 +36,8 @@ const entries = {
  */
 const inlined = {
   gateway: ['age-encryption'],
-  authenticator: ['@mongodb-js/saslprep', '@peculiar/x509'],
+  authenticator: ['@mongodb-js/saslprep', '@peculiar/x509', 'jose'],
+  'device-flow': ['openid-client', 'jose'],
   'run-class': ['@mongodb-js/saslprep'],
   arcx: ['commander', 'fastest-levenshtein'],
   keeper: ['commander', 'fastest-levenshtein'],
@@ -67,7 +69,11 @@ await Promise.all(
       outfile: `dist/${name}.js`,
       bundle: true,
       define: { BUILD_ID: JSON.stringify(buildId) },
-      external: ['./keeper.js', ...Object.keys(dependencies).filter((each) => !inlined[name]?.includes(each))],
+      external: [
+        './keeper.js',
+        './device-flow.js',
+        ...Object.keys(dependencies).filter((each) => !inlined[name]?.includes(each)),
+      ],
       // The standard classes need no more of the API than this.
       alias: {
         arcx: './src/server/runner/command.ts',

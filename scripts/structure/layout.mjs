@@ -11,6 +11,7 @@ export const LAYERS = [
   ['system'],
   ['files', 'recording'],
   ['pki', 'sasl', 'log'],
+  ['fleet', 'oidc'],
   ['policy', 'client'],
   ['accounts', 'audit'],
   ['config'],
@@ -65,7 +66,7 @@ export const PROCESSES = {
   },
   task: {
     entry: 'src/server/tasks/main.ts',
-    folders: 'server/tasks server/ipc config accounts audit policy pki sasl log files recording',
+    folders: 'server/tasks server/ipc config accounts audit policy fleet oidc pki sasl log files recording',
     packages: 'koffi valibot re2js ipaddr.js fastest-levenshtein age-encryption @peculiar/x509 @mongodb-js/saslprep',
   },
   'file access': {
@@ -77,8 +78,8 @@ export const PROCESSES = {
   'PAM check': { entry: 'src/server/pam/main.ts', folders: 'server/pam', packages: 'koffi', mostLines: 500 },
   authenticator: {
     entry: 'src/server/authenticator/main.ts',
-    folders: 'server/authenticator server/ipc config accounts policy pki sasl files',
-    packages: 'koffi valibot re2js ipaddr.js @peculiar/x509 @mongodb-js/saslprep',
+    folders: 'server/authenticator server/ipc config accounts policy fleet oidc pki sasl files',
+    packages: 'koffi valibot re2js ipaddr.js jose @peculiar/x509 @mongodb-js/saslprep',
   },
   resolver: {
     entry: 'src/server/resolver/main.ts',
@@ -88,22 +89,22 @@ export const PROCESSES = {
   },
   gateway: {
     entry: 'src/server/gateway/main.ts',
-    folders: 'server/gateway server/ipc migration/arcv2 client policy pki sasl recording',
+    folders: 'server/gateway server/ipc migration/arcv2 client fleet policy pki sasl recording',
     packages: 'koffi re2js ipaddr.js age-encryption prom-client',
   },
   class: {
     entry: 'src/server/runner/run-class.ts',
-    folders: 'server/runner server/ipc commands migration/arcv2 client pki sasl files',
+    folders: 'server/runner server/ipc commands migration/arcv2 client fleet pki sasl files',
     packages: 'koffi @mongodb-js/saslprep',
   },
   arcx: {
     entry: 'src/cli/arcx/main.ts',
-    folders: 'cli/arcx cli commands migration/arcv2 client pki sasl log files',
-    packages: 'koffi commander fastest-levenshtein @mongodb-js/saslprep',
+    folders: 'cli/arcx cli commands migration/arcv2 client fleet oidc pki sasl log files',
+    packages: 'koffi openid-client commander fastest-levenshtein @mongodb-js/saslprep',
   },
   keeper: {
     entry: 'src/cli/arcx/keeper/main.ts',
-    folders: 'cli/arcx cli migration/arcv2 client pki sasl log files',
+    folders: 'cli/arcx cli migration/arcv2 client fleet pki sasl log files',
     packages: 'koffi commander fastest-levenshtein @mongodb-js/saslprep',
   },
 };

@@ -1,7 +1,7 @@
 import { ArcError } from '../errors.js';
 import { named, reaches } from '../policy/person.js';
 import { isSameName } from '../policy/same-name.js';
-import { accountName } from '../sasl/names.js';
+import { loginName } from '../sasl/names.js';
 import { prepare } from '../sasl/prep.js';
 import type { Verifier } from '../sasl/scram-keys.js';
 import { printable, quoted } from '../text/printable.js';
@@ -78,7 +78,7 @@ export async function removeAccount(store: AccountStore, given: string, outsider
 
 /** The lock reaches all spellings of the name, which needs no account of its own if `outsiders` can log in. */
 export async function lockAccount(store: AccountStore, given: string, outsiders: boolean): Promise<string> {
-  const name = accountName(given);
+  const name = loginName(given);
   let reached: string[] = [];
   await store.update(({ accounts }) => {
     reached = accountsReached(store, name).map((each) => each.name);

@@ -72,6 +72,13 @@ function locksOf(accounts: readonly Account[]): Map<string, string> {
   return new Map(accounts.filter(({ locked }) => locked).map(({ name }) => [foldCase(name), name]));
 }
 
+/** The one of `locks`, which are by their folded case, that reaches this person. */
+export function lockAmong(locks: Content['locks'], person: Person, localRealms: LocalRealms): string | undefined {
+  return locks.size === 0
+    ? undefined
+    : Array.from(spellingsOf(person, localRealms), (name) => locks.get(name)).find(Boolean);
+}
+
 function read({ secret, accounts, certificates, invitations }: v.InferOutput<typeof FILE>): Content {
   return {
     secret,
@@ -134,10 +141,11 @@ export class AccountStore {
 
   /** The locked name that reaches this person, under any spelling. */
   lockOn(person: Person): string | undefined {
-    const { locks } = this.file.current();
-    return locks.size === 0
-      ? undefined
-      : Array.from(spellingsOf(person, this.localRealms), (name) => locks.get(name)).find(Boolean);
+    return lockAmong(this.file.current().locks, person, this.localRealms);
+  }
+
+  get mayExist(): boolean {
+    return this.file.mayExist;
   }
 
   all(): ReadonlyMap<string, Account> {

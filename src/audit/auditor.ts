@@ -13,8 +13,8 @@ import type { AuditLog } from './writer.js';
 
 const RETRY_MS = 1000;
 const PENDING_MS = 250;
-/** What a record takes beyond its own fields: its number, time, event and hashes. */
-const RECORD_OVERHEAD = 230;
+/** What a record takes beyond its own fields: its number, time, event, host and hashes. */
+const RECORD_OVERHEAD = 250;
 const ONLY_COUNTED = 'logins and refusals are only counted';
 
 function topicOf(event: Happening): Topic {

@@ -51,7 +51,7 @@ export interface ClaimedLog {
 }
 
 export interface AuditOptions {
-  readonly fsync: () => boolean;
+  readonly settings: () => { readonly fsync: boolean; readonly host: string | undefined };
   /** Gets each line that is in the file. */
   readonly written: (line: string, link: Link) => void;
 }

@@ -2,6 +2,7 @@ import { createReadStream, existsSync, readdirSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { pipeline, type Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
+import { ArcError } from '../errors.js';
 import { Backlog } from '../protocol/backlog.js';
 import { causeOf } from '../text/failure.js';
 import type { Place } from '../text/place.js';
@@ -28,26 +29,48 @@ function openLog(file: string): Readable {
   return file.endsWith('.gz') ? pipeline(raw, createGunzip(), () => undefined) : raw;
 }
 
-/** Leaves out the whole lines that `skip` picks, unparsed. Never throws, so that one bad file hides no other. */
-export async function* readLog(file: string, skip?: (line: Buffer) => boolean): AsyncGenerator<LogLine> {
+interface RawLine extends Pick<LogLine, 'at' | 'complete'> {
+  readonly bytes: Buffer;
+}
+
+/** Gives the lines of each piece that is read together, since a step of an async generator is slow. `-` is stdin. */
+async function* linesByPiece(file: string): AsyncGenerator<RawLine[]> {
   const partial = new Backlog();
   let line = 1;
+  // A stream without an encoding yields buffers.
+  for await (const chunk of (file === '-' ? process.stdin : openLog(file)) as AsyncIterable<Buffer>) {
+    const lines: RawLine[] = [];
+    let start = 0;
+    for (let end; (end = chunk.indexOf(0x0a, start)) !== -1; start = end + 1, line++) {
+      const piece = chunk.subarray(start, end);
+      const bytes = partial.length === 0 ? piece : Buffer.concat([...partial.takePieces(), piece]);
+      lines.push({ at: { file, line }, bytes, complete: true });
+    }
+    if (partial.length < LONGEST_LINE) partial.push(chunk.subarray(start));
+    yield lines;
+  }
+  if (partial.length > 0) yield [{ at: { file, line }, bytes: partial.takeAll(), complete: false }];
+}
+
+/** Throws if the file cannot be read. */
+export async function* readLines(file: string): AsyncGenerator<RawLine> {
   try {
-    // A stream without an encoding yields buffers.
-    for await (const chunk of openLog(file) as AsyncIterable<Buffer>) {
-      let start = 0;
-      for (let end; (end = chunk.indexOf(0x0a, start)) !== -1; start = end + 1, line++) {
-        const piece = chunk.subarray(start, end);
-        const bytes = partial.length === 0 ? piece : Buffer.concat([...partial.takePieces(), piece]);
-        if (!skip?.(bytes)) yield { at: { file, line }, record: parseRecord(bytes), complete: true };
-      }
-      if (partial.length < LONGEST_LINE) partial.push(chunk.subarray(start));
+    for await (const lines of linesByPiece(file)) yield* lines;
+  } catch (cause) {
+    throw new ArcError('IO', `cannot read ${file}: ${causeOf(cause)}`, { cause });
+  }
+}
+
+/** Leaves out the whole lines that `skip` picks, unparsed. Never throws, so that one bad file hides no other. */
+export async function* readLog(file: string, skip?: (line: Buffer) => boolean): AsyncGenerator<LogLine> {
+  try {
+    for await (const lines of linesByPiece(file)) {
+      for (const { at, bytes, complete } of lines)
+        if (!complete || !skip?.(bytes)) yield { at, record: parseRecord(bytes), complete };
     }
   } catch (error) {
     yield { at: { file, line: 0 }, record: undefined, complete: false, unreadable: causeOf(error) };
-    return;
   }
-  if (partial.length > 0) yield { at: { file, line }, record: parseRecord(partial.takeAll()), complete: false };
 }
 
 export async function firstSeq(file: string): Promise<number> {

@@ -110,14 +110,15 @@ export class AuditLog {
     // Later, nothing would tell this from a rotation whose files have expired.
     const gap = first && last.seq > 0 && !this.renamed && !hasRotated(this.path);
     const config = typeof event.config_sha256 === 'string' ? event.config_sha256 : this.unnamedConfig;
-    const record = { ...event, config_sha256: config, ...(first && { first }), ...(gap && { gap }) };
+    const { host, fsync } = this.options.settings();
+    const record = { ...event, host, config_sha256: config, ...(first && { first }), ...(gap && { gap }) };
     const { line, link } = sealRecord(last, { ...record, ...(torn > 0 && { torn }) });
     const bytes = Buffer.from(`${lead}${line}\n`);
     try {
       writeFileSync(fd, bytes);
       const head = this.headAfter(link, event, config ?? this.config);
       const writeHead = (): unknown => writeSync(this.head, head, 0);
-      if (this.options.fsync()) {
+      if (fsync) {
         this.commit.add(fd, () => promisify(fdatasync)(fd));
         if (first) this.commit.add('folder', () => flushFolder(dirname(this.path)));
         // Last, so that the head never names a record which a crash could lose.

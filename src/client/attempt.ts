@@ -35,6 +35,8 @@ export interface Attempt {
   readonly signal?: AbortSignal;
   /** Go on with a server that no certificate vouches for, in case Kerberos does. */
   readonly mayDoubt?: boolean;
+  /** Throws if the server's key is one that nothing can vouch for. */
+  readonly vet?: (certificate: X509Certificate, pin: string) => void;
   /** The session's first request, to be sent with the login. Its owner must pass this very object to `spawn` at once. */
   readonly first?: Request;
   readonly guess?: (handshake: Handshake) => Promise<Choice | undefined>;
@@ -82,6 +84,7 @@ export async function attemptLogin({
   timeout,
   signal,
   mayDoubt,
+  vet,
   first,
   guess,
   choose,
@@ -106,6 +109,7 @@ export async function attemptLogin({
     if (certificate === undefined)
       throw new ArcError('UNTRUSTED_SERVER', `${server} is not trusted: it sent no certificate`);
     const pin = certificate === resume?.certificate ? resume.pin : pinOf(certificate);
+    vet?.(certificate, pin);
     const doubt = verifyServer(socket, certificate, pin, endpoint, trust);
     if (doubt && !mayDoubt) throw doubt;
     // Node issues no new ticket on a resumption, and takes the old one again.
@@ -123,7 +127,12 @@ export async function attemptLogin({
 
     lines = new ServerLines(socket, failure, doubt ? undefined : firstFrames);
     const binding = socket.exportKeyingMaterial(...CHANNEL_BINDING);
-    const handshake = { binding, doubt, proveTo: socket.alpnProtocol === ALPN_KEY_PROOF ? pin : undefined };
+    const handshake = {
+      binding,
+      certificate,
+      doubt,
+      proveTo: socket.alpnProtocol === ALPN_KEY_PROOF ? pin : undefined,
+    };
     choice = guess && (await inTime(guess(handshake)));
     if (doubt) timers.push(setTimeout(giveUp, DOUBT_MS, doubt));
     const offered = await inTime(lines.greet(choice));

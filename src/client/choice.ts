@@ -1,3 +1,4 @@
+import type { X509Certificate } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { ArcError } from '../errors.js';
 import { ANONYMOUS, type Mechanism, MECHANISMS } from '../protocol/names.js';
@@ -9,7 +10,8 @@ import { plainClient } from '../sasl/plain.js';
 import { ScramClient } from '../sasl/scram.js';
 import { causeOf } from '../text/failure.js';
 import { clip, printable } from '../text/printable.js';
-import { type Credentials, parseIdentity } from './credentials.js';
+import { bearerExchange, discoveryExchange } from './bearer.js';
+import { type Credentials, NotOffered, parseIdentity } from './credentials.js';
 import { UnknownServer } from './trust.js';
 
 export interface Choice {
@@ -23,6 +25,7 @@ export interface Choice {
 /** What a login needs to know of its TLS connection. */
 export interface Handshake {
   readonly binding: Buffer;
+  readonly certificate?: X509Certificate;
   /** Set if the server's certificate proved nothing, so that only bound Kerberos may be used. */
   readonly doubt: UnknownServer | undefined;
   /** The pin of the server's key, if that server takes a key proof. */
@@ -110,6 +113,7 @@ function exchangeFor(mechanism: Mechanism, situation: Situation): ClientExchange
   if (wantsAnonymous || mechanism === 'ANONYMOUS')
     return wantsAnonymous && mechanism === 'ANONYMOUS' ? singleMessage(Buffer.alloc(0)) : undefined;
   if (mechanism === 'EXTERNAL') return certificateExchange(situation);
+  if (mechanism === 'OAUTHBEARER') return bearerExchange(situation);
   if (mechanism === 'PLAIN')
     return password !== undefined && mayUsePlain(situation)
       ? plainClient(user, password, authorizationName)
@@ -141,6 +145,12 @@ function lastResort(usable: readonly Mechanism[], situation: Situation, kerberos
       ? doubt
       : new UnknownServer(`${kerberosProblem}. Without Kerberos, ${doubt.message}`, doubt.pin, kerberosProblem);
 
+  const takesToken = usable.includes('OAUTHBEARER');
+  if (takesToken && credentials.maySignOn)
+    return { mechanism: 'OAUTHBEARER', exchange: discoveryExchange(credentials) };
+  const signOn = `run "arcx --login ${credentials.server}", or give ARCX_TOKEN or --token-file`;
+  if (takesToken && usable.every((each) => each === 'OAUTHBEARER' || each === 'EXTERNAL'))
+    throw cannot(`it needs a sign-on; ${signOn}`);
   const takesPassword =
     credentials.password === undefined &&
     usable.some((each) => each.startsWith('SCRAM') || (each === 'PLAIN' && mayUsePlain(situation)));
@@ -156,7 +166,7 @@ function lastResort(usable: readonly Mechanism[], situation: Situation, kerberos
   if (kerberosProblem !== undefined) throw cannot(kerberosProblem);
   if (!credentials.certificate && (asked === 'EXTERNAL' || usable.includes('EXTERNAL')))
     throw cannot('it needs a client certificate; give --cert and --key, or enrol');
-  throw new ArcError(
+  throw new NotOffered(
     'LOGIN_FAILED',
     `cannot log in to ${credentials.server}: it offers ${printable(clip(offered.join(','), 200))}, but not ${asked ?? 'anything that is at hand'}`,
   );

@@ -1,8 +1,10 @@
 import { createPrivateKey, type KeyObject, X509Certificate } from 'node:crypto';
 import { ArcError } from '../errors.js';
 import type { Identity } from '../pki/certificates.js';
+import type { SignOnOffer } from '../sasl/oauth-bearer.js';
 import { prepare } from '../sasl/prep.js';
 import { type ClientKeys, deriveKeys, type Salting } from '../sasl/scram-keys.js';
+import { type Endpoint, shortEndpoint } from '../text/address.js';
 
 /** The login cannot go on without a password. `aside` says why Kerberos was no way in. */
 export class PasswordNeeded extends ArcError {
@@ -12,6 +14,20 @@ export class PasswordNeeded extends ArcError {
   ) {
     super('NO_CREDENTIALS', message);
   }
+}
+
+/** The server has said at which providers a person can get a token. */
+export class TokenNeeded extends ArcError {
+  constructor(readonly offers: readonly [SignOnOffer, ...SignOnOffer[]]) {
+    super('NO_CREDENTIALS', 'the login needs a token');
+  }
+}
+
+/** The server has no way in for what the user has or has asked for. */
+export class NotOffered extends ArcError {}
+
+export function signOnExpired(server: Endpoint): ArcError {
+  return new ArcError('NO_CREDENTIALS', `your sign-on has expired; run "arcx --login ${shortEndpoint(server)}"`);
 }
 
 interface ParsedIdentity {
@@ -34,6 +50,18 @@ export class Credentials {
   /** Those of an earlier login; after a SCRAM exchange, the ones that it used. */
   keys: ClientKeys | undefined;
   certificate: Identity | undefined;
+  /** Set if `certificate` is one that a token was traded for. */
+  signOn = false;
+  /** Set if `certificate` is the fleet's. Nothing else is then tried. */
+  ofFleet = false;
+  /** Where it has just been saved, if it has. */
+  savedIn: string | undefined;
+  /** From an identity provider. */
+  token: string | undefined;
+  /** A person could get one. */
+  maySignOn = false;
+  /** The private key for which the token is to bring a certificate. */
+  keyToCertify: string | undefined;
   /** The password is a system one, for which the server has no SCRAM verifier. */
   plain = false;
 

@@ -7,8 +7,18 @@ import { enrolmentMessage } from '../sasl/enrolment.js';
 import { singleMessage } from '../sasl/mechanism.js';
 import { type Endpoint, formatEndpoint } from '../text/address.js';
 import { attemptLogin } from './attempt.js';
+import { listFleet } from './fleet/ask.js';
+import { membersIn } from './fleet/known-fleet.js';
 import { readKnownHost, saveAlias, saveKnownHost } from './known-hosts.js';
 import { canonicalHost } from './server-name.js';
+
+interface Enrolled {
+  readonly user: string;
+  readonly names: readonly Endpoint[];
+  readonly path: string;
+  /** How many hosts take the same login, beside the server itself. */
+  readonly members: number;
+}
 
 async function trade(
   endpoint: Endpoint,
@@ -36,7 +46,7 @@ async function trade(
 }
 
 /** Makes a key, trades the token for its certificate, and saves both under each of the server's names. */
-export async function enrol(token: Token, timeout: number): Promise<{ user: string; names: Endpoint[]; path: string }> {
+export async function enrol(token: Token, timeout: number): Promise<Enrolled> {
   const { hosts, port, pin } = token;
   const names = [...new Set(hosts.map(canonicalHost))].map((host) => ({ host, port }));
   const clash = names.find((name) => (readKnownHost(name)?.pin ?? pin) !== pin);
@@ -53,9 +63,11 @@ export async function enrol(token: Token, timeout: number): Promise<{ user: stri
   for (const endpoint of names) {
     try {
       const { user, cert } = await trade(endpoint, token, key, timeout);
-      const path = saveKnownHost(endpoint, pin, { user, certificate: { cert, key } });
+      const path = saveKnownHost(endpoint, pin, { user, certificate: { cert, key }, signOn: undefined });
       for (const other of names) saveAlias(other, endpoint);
-      return { user, names, path };
+      // If this fails, the first call that needs the fleet's hosts asks again.
+      const fleet = await listFleet(endpoint).catch(() => undefined);
+      return { user, names, path, members: fleet ? membersIn(fleet).length : 0 };
     } catch (error) {
       if (!(error instanceof ArcError) || error.code !== 'CONNECT') throw error;
       failures.push(error);

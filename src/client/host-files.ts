@@ -26,7 +26,7 @@ export function configFolder(): string {
   return join(isAbsolute(base) ? base : join(homeFolder(), '.config'), 'arcx');
 }
 
-type Kind = 'hosts' | 'habits';
+type Kind = 'hosts' | 'habits' | 'fleets';
 
 function fileOf(host: string, port: number, kind: Kind): string {
   return join(configFolder(), kind, `${encodeURIComponent(host.toLowerCase())}_${port}.json`);

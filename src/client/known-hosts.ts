@@ -20,11 +20,12 @@ import {
 } from './host-files.js';
 import { canonicalHost } from './server-name.js';
 
-interface SavedLogin {
+export interface SavedLogin {
   readonly user: string;
   readonly scram?: ClientKeys;
-  /** From an enrolment. */
+  /** From an enrolment, or with `signOn` from a token. */
   readonly certificate?: Identity;
+  readonly signOn?: boolean;
   /** The user has chosen PLAIN. */
   readonly plain?: boolean;
 }
@@ -46,11 +47,11 @@ export interface Habits {
   readonly byKerberos?: true;
 }
 
-function text(value: unknown): string {
+export function text(value: unknown): string {
   return typeof value === 'string' ? value : damaged();
 }
 
-function fields(value: unknown): Fields {
+export function fields(value: unknown): Fields {
   return isFields(value) ? value : damaged();
 }
 
@@ -69,11 +70,12 @@ function parseKeys({ salt, rounds, clientKey, serverKey }: Fields): ClientKeys {
 }
 
 function parseLogin(login: unknown): SavedLogin {
-  const { user, scram, certificate, plain } = fields(login);
+  const { user, scram, certificate, signOn, plain } = fields(login);
   return {
     user: text(user),
     scram: scram === undefined ? undefined : parseKeys(fields(scram)),
     certificate: certificate === undefined ? undefined : parseIdentity(fields(certificate)),
+    signOn: signOn === true || undefined,
     plain: plain === true || undefined,
   };
 }
@@ -106,7 +108,7 @@ function locate(endpoint: Endpoint): Location {
 }
 
 /** As `locate`, but a name whose file cannot be used stands for itself. */
-function mainOf(endpoint: Endpoint): Endpoint {
+export function mainOf(endpoint: Endpoint): Endpoint {
   try {
     return locate(endpoint).main;
   } catch {
@@ -177,7 +179,7 @@ export function saveAlias(alias: Endpoint, server: Endpoint): void {
     const logins = [...new Set([...known.logins, ...moved].map(({ user }) => user))].map((name) => {
       const [own, old] = [known.logins, moved].map((list) => list.find(({ user }) => user === name));
       const { scram = old?.scram, certificate = old?.certificate, plain = old?.plain } = own ?? {};
-      return { user: name, scram, certificate, plain };
+      return { user: name, scram, certificate, signOn: (own?.certificate ? own : old)?.signOn, plain };
     });
     writeKnownHost(main, { ...known, logins });
     writeHostFile(hostFile(other.main), { sameAs: main.host });
@@ -227,7 +229,8 @@ export function forgetKnownHosts(endpoints: readonly Endpoint[]): boolean[] {
     return endpoints
       .map((endpoint) => namesOf(endpoint, serverId(endpoint)))
       .map((names) => {
-        for (const name of names) hostFiles(name, 'habits').forEach(removeHostFile);
+        for (const kind of ['habits', 'fleets'] as const)
+          for (const name of names) hostFiles(name, kind).forEach(removeHostFile);
         return names
           .flatMap((name) => hostFiles(name, 'hosts'))
           .map(removeHostFile)

@@ -6,6 +6,7 @@ import type { Notice } from '../protocol/command.js';
 import { isArgument } from '../protocol/limits.js';
 import { type Mechanism, MECHANISMS } from '../protocol/names.js';
 import { asMechanism } from '../sasl/mechanism.js';
+import { isBearerToken } from '../sasl/oauth-bearer.js';
 import { quoted } from '../text/printable.js';
 import { LONGEST_TIMER_MS } from '../text/quantity.js';
 
@@ -23,6 +24,8 @@ export interface ClientOptions {
   user?: Provided;
   /** A function is called only once the server has been verified. Without one, a saved login is used. */
   password?: Provided;
+  /** A token from an OpenID Connect provider. It goes to the server, or if that is a fleet's member, to its authority. */
+  token?: Provided;
   /** A client certificate, with any chain, in PEM. Default: that of an enrolment. */
   cert?: string | Buffer;
   /** Its private key in PEM, if that is not in `cert`. */
@@ -46,6 +49,9 @@ export interface ClientOptions {
   /** Milliseconds to connect and log in. Default 30,000. */
   timeout?: number;
 }
+
+/** With `fleet`, the server is called as a host of the saved fleet of that name, and gets no saved login but that fleet's. */
+export type DialOptions = ClientOptions & { readonly fleet?: string };
 
 export function usage(message: string): ArcError {
   return new ArcError('USAGE', message);
@@ -90,6 +96,12 @@ export async function provide(value: Provided, what: string): Promise<string> {
   const text: unknown = typeof value === 'function' ? await value() : value;
   if (!isArgument(text)) throw usage(`the ${what} must be text without NUL`);
   return text;
+}
+
+export async function tokenOf({ token: given }: ClientOptions): Promise<string | undefined> {
+  const token = given === undefined ? undefined : (await provide(given, 'token')).trim();
+  if (token === undefined || isBearerToken(token)) return token;
+  throw usage('that is no token; give the JWT alone, without quotes, JSON or the word Bearer');
 }
 
 /** The client certificate of the options, with its key decrypted. */

@@ -9,12 +9,15 @@ import { clip, printable } from '../text/printable.js';
 import { canonicalHost } from './server-name.js';
 
 /** How a server must prove itself. */
-export type Trust =
+type Source =
   | { readonly source: 'given'; readonly ca?: string | Buffer; readonly pin?: string }
-  | { readonly source: 'saved'; readonly pin: string }
+  | { readonly source: 'saved' | 'fleet'; readonly pin: string }
   | { readonly source: 'system' }
   /** As `system`, but without its CAs, which are slow to load, since Kerberos will probably vouch for the server. */
   | { readonly source: 'kerberos' };
+
+/** With `asMember`, it is asked for the certificate that its fleet has given it, in place of any other. */
+export type Trust = Source & { readonly asMember?: boolean };
 
 /** Nothing vouches for the server, and nothing contradicts it either. A person may confirm its key. */
 export class UnknownServer extends ArcError {
@@ -102,7 +105,13 @@ export function verifyServer(
       `${server} is not trusted: its key ${pin} does not match the pin; check the pin with its operator`,
     );
   }
-  if (trust.source === 'saved' || (trust.source === 'given' && trust.ca === undefined)) return undefined;
+  if (trust.source === 'fleet' && pin !== trust.pin)
+    throw new ArcError(
+      'UNTRUSTED_SERVER',
+      `${server} is not trusted: its key ${pin} is not the one that its fleet lists`,
+    );
+  if (trust.source === 'saved' || trust.source === 'fleet' || (trust.source === 'given' && trust.ca === undefined))
+    return undefined;
 
   const fault = certificateFault(socket, certificate, endpoint.host);
   if (fault === undefined) return undefined;

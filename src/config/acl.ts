@@ -1,6 +1,7 @@
 import { LiveFile } from '../files/live-file.js';
 import type { Acl, AclEntry } from '../policy/rule.js';
-import { looksDecorated } from '../sasl/names.js';
+import { PROVIDER_PREFIX } from '../protocol/names.js';
+import { looksDecorated, providerName } from '../sasl/names.js';
 import { prepare } from '../sasl/prep.js';
 import { decodeLines } from '../text/decode.js';
 import { causeOf } from '../text/failure.js';
@@ -30,6 +31,23 @@ function itemsOf(text: string): string[] {
   });
 }
 
+/** `oidc:NAME/GROUP` is a provider's group, and `oidc:NAME:USER` one of its users, or a glob of them. */
+function providerEntry(given: string, at: Place): AclEntry {
+  const [, provider = '', mark, rest = ''] = /^oidc:([\w-]+)([:/])(\S.*)$/i.exec(given) ?? [];
+  const text = `${PROVIDER_PREFIX}${provider.toLowerCase()}${mark ?? ''}${rest}`;
+  if (mark === '/' && !isGlob(rest)) return { text, at, kind: 'oidc', name: text.slice(PROVIDER_PREFIX.length) };
+  if (mark !== ':')
+    throw new TextError(`${quoted(given)} is not oidc:PROVIDER:USER or, without wildcards, oidc:PROVIDER/GROUP`);
+  if (!/^[\w.@+/:=~%*?[\]!-]+$/.test(rest) || (rest.includes('!') && !isGlob(rest)))
+    throw new TextError(`${quoted(given)} is no name of a provider's user; write ${providerName(provider, rest)}`);
+  return nameEntry(text, text, at);
+}
+
+function nameEntry(user: string, text: string, at: Place): AclEntry {
+  if (!isGlob(user)) return { text, at, kind: 'user', name: user };
+  return { text, at, kind: 'glob', exact: nameGlobPattern(user, false), anyCase: nameGlobPattern(user, true) };
+}
+
 function parseEntry(text: string, at: Place): AclEntry {
   if (/^regex:/i.test(text)) {
     if (/\s/.test(text))
@@ -40,6 +58,7 @@ function parseEntry(text: string, at: Place): AclEntry {
   const [, scheme, name = ''] = /^(unix|file):\s*(.*)$/i.exec(bare(text)) ?? [];
   if (scheme?.toLowerCase() === 'unix') return { text, at, kind: 'unix', name: bare(name) };
   if (scheme?.toLowerCase() === 'file') return { text, at, kind: 'file', name: path(name, at) };
+  if (/^oidc:/i.test(text)) return providerEntry(text, at);
   if (text === '*') return { text, at, kind: 'everyone' };
   if (text.startsWith('@')) return { text, at, kind: 'group', name: groupName(text.slice(1)) };
 
@@ -49,8 +68,7 @@ function parseEntry(text: string, at: Place): AclEntry {
   if (looksDecorated(user)) {
     throw new TextError(`${quoted(text)} is not a user, a glob, @group, unix:group, file:path or regex:pattern`);
   }
-  if (!isGlob(user)) return { text, at, kind: 'user', name: user };
-  return { text, at, kind: 'glob', exact: nameGlobPattern(user, false), anyCase: nameGlobPattern(user, true) };
+  return nameEntry(user, text, at);
 }
 
 export function aclOf(entries: readonly AclEntry[]): Acl {

@@ -2,6 +2,7 @@ import { dirname, join } from 'node:path';
 import { CommandNames } from '../policy/command-names.js';
 import type { Policy } from '../policy/decision.js';
 import type { Acl } from '../policy/rule.js';
+import { DEFAULT_OFFER } from '../sasl/mechanism.js';
 import { accountName } from '../sasl/names.js';
 import type { Entry, Problem, Section } from '../text/ini.js';
 import type { Place } from '../text/place.js';
@@ -12,26 +13,31 @@ import { SETTING_KEYS, type Settings, type SettingSection } from './keys.js';
 import { ownLookups } from './lookups.js';
 import { Modules } from './modules.js';
 import { attempt, unknownName } from './problems.js';
+import { buildProvider, type ProviderSection, providerTitle } from './providers.js';
 import { buildRule } from './rule.js';
 
 /** A whole config, as its text gives it. */
 export interface Config extends Settings, Policy {
   readonly lists: ListFiles;
   readonly modules: Modules;
+  readonly providers: readonly ProviderSection[];
   /** Of the files that it was read from. */
   readonly digest: string;
   placeOf(section: SettingSection, key: string): Place;
   isSet(section: SettingSection, key: string): boolean;
 }
 
-/** A key's own name is read in any letter case. So is the parameter of `arg.NAME`, but not a variable or an option. */
+/** A key's own name is read in any letter case. So is the parameter of `arg.NAME`, but not a variable, an option or a claim. */
 function normalKey(key: string): string {
-  return /^(?:env|option)\./i.test(key) ? key.replace(/^\w+/, (prefix) => prefix.toLowerCase()) : key.toLowerCase();
+  return /^(?:env|option|require)\./i.test(key)
+    ? key.replace(/^\w+/, (prefix) => prefix.toLowerCase())
+    : key.toLowerCase();
 }
 
 /** Sorts the entries of all sections into one block for each setting section, each command, and the groups. */
 class Blocks {
   readonly commands = new Map<string, Block>();
+  readonly providers = new Map<string, Block>();
   private readonly others = new Map<string, Block>();
 
   constructor(
@@ -53,7 +59,7 @@ class Blocks {
         'act_as',
         'commands',
         'acl',
-        `command ${name.replace(/^\S+ ?/, '') || 'NAME'}`,
+        ...['command', 'oidc'].map((kind) => `${kind} ${name.replace(/^\S+ ?/, '') || 'NAME'}`),
       ];
       this.problems.push({ at, message: unknownName('section', name, valid) });
     }
@@ -66,6 +72,11 @@ class Blocks {
     if (name.startsWith('command ')) {
       const block = this.command(title.slice('command '.length), at);
       return (entry) => block.add(normalKey(entry.key), entry);
+    }
+    if (name.startsWith('oidc ')) {
+      const provider = attempt(this.problems, at, '[oidc]', () => providerTitle(title.slice('oidc '.length)));
+      const block = provider === undefined ? undefined : this.blockIn(this.providers, provider, name, at);
+      return (entry) => block?.add(normalKey(entry.key), entry);
     }
     if (name === 'groups' || name === 'act_as') {
       const keyOf = name === 'groups' ? groupName : accountName;
@@ -106,6 +117,7 @@ export function buildConfig(
     main: blocks.section('main').read(SETTING_KEYS.main),
     arcd: blocks.section('arcd').read(SETTING_KEYS.arcd),
     tls: blocks.section('tls').read(SETTING_KEYS.tls),
+    fleet: blocks.section('fleet').read(SETTING_KEYS.fleet),
     guessing: blocks.section('guessing').read(SETTING_KEYS.guessing),
     legacy: blocks.section('legacy').read(SETTING_KEYS.legacy),
     logging: blocks.section('logging').read(SETTING_KEYS.logging),
@@ -119,6 +131,13 @@ export function buildConfig(
     arcd.complain('max_spare_servers', 'max_spare_servers is less than min_spare_servers');
   }
 
+  if (settings.fleet.max_age < 2 * settings.fleet.refresh) {
+    const fleet = blocks.section('fleet');
+    fleet.complain(fleet.entries.has('max_age') ? 'max_age' : 'refresh', 'max_age must be at least twice refresh');
+  }
+  const providers = [...blocks.providers].flatMap(([name, block]) => buildProvider(name, block) ?? []);
+  const offersMore = providers.length > 0 && !arcd.entries.has('sasl_mechanisms');
+
   const acls = (section: 'groups' | 'act_as'): Map<string, Acl> =>
     new Map(
       Array.from(blocks.section(section).entries, ([name, { value, at }]) => [
@@ -131,6 +150,8 @@ export function buildConfig(
   const lists = new ListFiles(settings.limits.config_size);
   return {
     ...settings,
+    ...(offersMore && { arcd: { ...settings.arcd, sasl_mechanisms: [...DEFAULT_OFFER, 'OAUTHBEARER'] } }),
+    providers,
     groups: acls('groups'),
     actAs: acls('act_as'),
     localRealms: settings.arcd.local_realms,

@@ -1,5 +1,6 @@
+import { HOST_MEMORY_MS } from '../accounts/fleet.js';
 import { DEFAULT_OFFER } from '../sasl/mechanism.js';
-import { parsePort } from '../text/address.js';
+import { parseEndpoint, parsePort } from '../text/address.js';
 import { parseNetwork } from '../text/parse-network.js';
 import type { Place } from '../text/place.js';
 import { parseDuration } from '../text/quantity.js';
@@ -48,7 +49,7 @@ export const SETTING_KEYS = {
     sasl_mechanisms: key(
       value.list(value.mechanism),
       DEFAULT_OFFER.join(', '),
-      'The ways to log in; also `GS2-KRB5-PLUS`, `GSSAPI` and `ANONYMOUS`. `EXTERNAL` is offered only to a client that has sent a certificate.',
+      'The ways to log in; also `GS2-KRB5-PLUS`, `GSSAPI` and `ANONYMOUS`. `EXTERNAL` is offered only to a client that has sent a certificate. An `[oidc]` section adds `OAUTHBEARER` to the default.',
     ),
     accounts: key(value.path, 'accounts.json', 'The account file.'),
     keytab: key(value.path, '/etc/krb5.keytab', "The service's Kerberos keys."),
@@ -139,6 +140,30 @@ export const SETTING_KEYS = {
       'How long a client certificate from it is valid.',
     ),
   },
+  fleet: {
+    refresh: key(duration, '30s', 'The longest time between two questions of a member to its authority.'),
+    max_age: key(
+      duration,
+      '24h',
+      "How long a member trusts the last answer. The authority's own value says the same for clients.",
+    ),
+    host_lifetime: key(
+      (text) => parseDuration(text, HOST_MEMORY_MS),
+      '90d',
+      "On the authority: how long a member's certificate is valid, up to `90d`.",
+    ),
+    authority: optional(
+      (text) => parseEndpoint(value.bare(text), 1),
+      'On a member: where to reach the authority, as `NAME[:PORT]`. Without it, where the authority last said.',
+    ),
+    ca: key(value.path, 'fleet-ca.pem', "The fleet's CA. A host is a member while this file exists."),
+    certificate: key(
+      value.path,
+      'member.pem',
+      'The certificate from the fleet, on a server that had one of its own before it joined.',
+    ),
+    key: key(value.path, 'member.key', 'Its private key.'),
+  },
   guessing: {
     user_failures: key(count, '10', 'Failed logins for one user from one source that earn a ban of that pair.'),
     source_failures: key(count, '100', 'Failed logins from one source that earn it a ban.'),
@@ -179,6 +204,10 @@ export const SETTING_KEYS = {
   },
   audit: {
     file: key(value.path, 'audit.log', 'The audit log. Needs a restart.'),
+    host: optional(
+      value.bare,
+      "What its records call this host. Without it, a member's name in its fleet, or else the system's host name.",
+    ),
     fsync: key(value.yesOrNo, 'no', 'Flush each record to the disk before going on.'),
     syslog: key(value.yesOrNo, 'no', 'Send each record to syslog too.'),
   },

@@ -3,6 +3,7 @@ import { dirname, join, resolve } from 'node:path';
 import { openStores, type Stores } from '../accounts/stores.js';
 import { logPlace } from '../files/log-place.js';
 import { VanishedFile } from '../files/stored.js';
+import type { Provider } from '../oidc/provider.js';
 import { checkCode } from '../policy/programs.js';
 import type { AclEntry, Rule } from '../policy/rule.js';
 import { encrypterFor } from '../recording/age.js';
@@ -11,7 +12,7 @@ import { causeOf } from '../text/failure.js';
 import type { Problem } from '../text/ini.js';
 import type { Place } from '../text/place.js';
 import { buildConfig, type Config } from './build.js';
-import { checkLogins } from './logins.js';
+import { checkLogins, signOnSettings } from './logins.js';
 import { ConfigError } from './problems.js';
 import { checkReferences } from './references.js';
 import { resolveRunAs, resolveServiceIds } from './run-as.js';
@@ -21,6 +22,8 @@ import { readTlsFiles, type TlsFiles } from './tls.js';
 /** A config that has been checked against this host, with what was read for it. */
 export interface LoadedConfig extends Config, Stores {
   readonly tlsFiles: TlsFiles;
+  /** The providers that are in use here, with their CAs read. */
+  readonly oidc: readonly Provider[];
   readonly gatewayIds: Ids | undefined;
   readonly authenticatorIds: Ids | undefined;
   readonly aclEntries: readonly AclEntry[];
@@ -78,6 +81,7 @@ export function storeFaults(config: Stores & Pick<Config, 'placeOf'>): (Problem 
     ['arcd', 'accounts', () => config.accounts.all()],
     ['guessing', 'bans', () => config.bans.all()],
     ['arcd', 'require_pac', () => config.realms.givesPac('')],
+    ['arcd', 'accounts', () => (config.memberFile ?? config.fleetFile)?.current()],
   ] as const;
   return reads.flatMap(([section, key, read]) => {
     try {
@@ -122,8 +126,9 @@ export async function checkConfig(config: Config, problems: Problem[]): Promise<
 
   const tlsFiles = readTlsFiles(config, problems);
   await checkLogins(config, tlsFiles, problems);
+  const signOn = signOnSettings(config, tlsFiles, problems);
   if (problems.length > 0 || tlsFiles === undefined) throw new ConfigError(problems);
-  return { ...config, ...stores, tlsFiles, gatewayIds, authenticatorIds, aclEntries };
+  return { ...config, ...stores, ...signOn, tlsFiles, gatewayIds, authenticatorIds, aclEntries };
 }
 
 /** Reads a config's text, adding its mistakes to `problems`. Throws if there is no text to go on with. */

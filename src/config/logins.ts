@@ -1,8 +1,9 @@
 import { existsSync } from 'node:fs';
-import type { Stores } from '../accounts/stores.js';
+import { isMember, type Stores } from '../accounts/stores.js';
 import { readTrusted } from '../files/read-trusted.js';
 import type { ReadRules } from '../files/read.js';
-import { certificatesIn, DAY_MS, expiryOf, oneLineName } from '../pki/certificates.js';
+import type { Provider } from '../oidc/provider.js';
+import { certificatesIn, DAY_MS, expiryOf, oneLineName, shareLived } from '../pki/certificates.js';
 import { isNewer } from '../pki/revocation-check.js';
 import type { RevocationList } from '../pki/revocation.js';
 import { isKerberos } from '../sasl/mechanism.js';
@@ -11,7 +12,7 @@ import type { Problem } from '../text/ini.js';
 import type { Place } from '../text/place.js';
 import type { Config } from './build.js';
 import { attempt } from './problems.js';
-import type { TlsFiles } from './tls.js';
+import { readText, type TlsFiles } from './tls.js';
 
 export const KEYTAB_FILE: ReadRules = { limit: 64 * 1024 * 1024 };
 const WARNING_MS = 30 * DAY_MS;
@@ -42,14 +43,46 @@ export async function checkLogins(config: Config, tls: TlsFiles | undefined, pro
     config.isSet('arcd', 'sasl_mechanisms') &&
     tls &&
     !tls.authority &&
+    !tls.member &&
     !config.tls.client_ca
   ) {
     complain(config.placeOf('arcd', 'sasl_mechanisms'), 'EXTERNAL needs [tls] client_ca, or a CA of its own in ca_key');
   }
   if (config.tls.client_ca && !offered.includes('EXTERNAL'))
     complain(config.placeOf('tls', 'client_ca'), 'client_ca has no effect; add EXTERNAL to sasl_mechanisms');
+  if (tls?.member && !offered.includes('EXTERNAL'))
+    complain(
+      config.placeOf('arcd', 'sasl_mechanisms'),
+      "the fleet's users log in with EXTERNAL; add it to sasl_mechanisms",
+    );
   if (config.tls.crl && !config.tls.client_ca)
     complain(config.placeOf('tls', 'crl'), 'a CRL is for the certificates of client_ca, which is not set');
+}
+
+/** The providers in use, and the mechanisms that go with that. A member overlooks them, so a fleet can share one config. */
+export function signOnSettings(
+  config: Config,
+  tls: TlsFiles | undefined,
+  problems: Problem[],
+): Pick<Config, 'arcd'> & { oidc: Provider[] } {
+  const { arcd, providers } = config;
+  const { sasl_mechanisms: offered } = arcd;
+  if (isMember(config))
+    return { arcd: { ...arcd, sasl_mechanisms: offered.filter((each) => each !== 'OAUTHBEARER') }, oidc: [] };
+  const complain = (at: Place, message: string): void => void problems.push({ at, message });
+  const [first] = providers;
+  const at = config.placeOf('arcd', 'sasl_mechanisms');
+  if (first === undefined && offered.includes('OAUTHBEARER')) complain(at, 'OAUTHBEARER needs an [oidc NAME] section');
+  if (first && !(offered.includes('OAUTHBEARER') && offered.includes('EXTERNAL')))
+    complain(at, '[oidc] needs both OAUTHBEARER and EXTERNAL in sasl_mechanisms');
+  if (first && tls && !tls.authority)
+    complain(first.placeOf(''), `a token is traded for a certificate, which needs the CA in ${config.tls.ca_key}`);
+  const oidc = providers.map((section): Provider => {
+    const { ca: path } = section;
+    const read = (): string | undefined => path && certificatesIn(readText(path, false)).join('');
+    return { ...section, ca: attempt(problems, section.placeOf('ca'), `cannot use ${path ?? ''}`, read) };
+  });
+  return { arcd, oidc };
 }
 
 function isSuperseded({ terms: old }: RevocationList, lists: readonly RevocationList[]): boolean {
@@ -65,7 +98,7 @@ function isSuperseded({ terms: old }: RevocationList, lists: readonly Revocation
 
 /** What has expired, or will within 30 days; for a CRL, one. */
 export function expiryWarnings(config: Config & Pick<Stores, 'accounts'> & { readonly tlsFiles: TlsFiles }): Problem[] {
-  const { identities, authority, clientCas, revocations } = config.tlsFiles;
+  const { identities, authority, member, clientCas, revocations } = config.tlsFiles;
   const warnings: Problem[] = [];
   const note = (at: Place, what: string, expires: number, advice: string, ahead = WARNING_MS): void => {
     const left = expires - Date.now();
@@ -78,7 +111,7 @@ export function expiryWarnings(config: Config & Pick<Stores, 'accounts'> & { rea
   const groups = [
     [
       'certificate',
-      identities.flatMap(({ cert }) => certificatesIn(cert)),
+      identities.flatMap(({ cert }, index) => (index === member?.index ? [] : certificatesIn(cert))),
       'run "arcxd cert renew", or get a new one from its CA',
     ],
     ['ca_certificate', authority ? [authority.certificate] : [], 'run "arcxd cert renew ca"'],
@@ -88,6 +121,14 @@ export function expiryWarnings(config: Config & Pick<Stores, 'accounts'> & { rea
     for (const each of certificates)
       note(config.placeOf('tls', key), `the certificate "${oneLineName(each.subject)}"`, expiryOf(each), advice);
   }
+  const [own] = member ? certificatesIn(identities[member.index]?.cert ?? '') : [];
+  if (own && shareLived(own) > 2 / 3)
+    note(
+      config.placeOf('fleet', 'ca'),
+      "the fleet's certificate",
+      expiryOf(own),
+      'the daemon renews it once it reaches its authority',
+    );
   const lists = revocations.flatMap((file) => file.current());
   for (const file of revocations) {
     for (const { nextUpdate } of file.current().filter((list) => !isSuperseded(list, lists)))

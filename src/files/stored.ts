@@ -3,7 +3,7 @@ import * as v from 'valibot';
 import { ArcError } from '../errors.js';
 import { utf8 } from '../text/decode.js';
 import { causeOf } from '../text/failure.js';
-import { parseFields } from '../text/fields.js';
+import { type Fields, parseFields } from '../text/fields.js';
 import { DiskStorage, type FileStorage } from './storage.js';
 
 const VERSION = 1;
@@ -19,8 +19,8 @@ export interface Format<Stored, Content> {
   read(stored: Stored): Content;
   /** Edited content as `read` would give it after `write`: without what has expired, and indexed anew. */
   tidy(content: Content): Content;
-  /** Each field is a text, or the items of a list. */
-  write(content: Content): Record<string, string | Iterable<unknown>>;
+  /** Each field is a JSON value, or the items of a list. */
+  write(content: Content): Fields;
   /** The content of a file that has never existed. */
   empty(): Content;
   /** What has been read or written, by its bytes. It outlasts a reload, after which nothing is parsed again. */
@@ -35,13 +35,18 @@ export function* converted<Item>(items: Iterable<Item>, convert: (item: Item) =>
   for (const item of items) yield convert(item);
 }
 
+function isList(value: unknown): value is Iterable<unknown> {
+  return typeof value === 'object' && value !== null && Symbol.iterator in value;
+}
+
 /** JSON with an indent of two. A long list is written in slices, so that logins go on meanwhile. */
-async function serialize(fields: Record<string, string | Iterable<unknown>>): Promise<Buffer> {
+async function serialize(fields: Fields): Promise<Buffer> {
   const pieces: Buffer[] = [];
   let text = `{\n  "version": ${VERSION}`;
   for (const [name, value] of Object.entries(fields)) {
-    text += `,\n  ${JSON.stringify(name)}: ${typeof value === 'string' ? JSON.stringify(value) : '['}`;
-    if (typeof value === 'string') continue;
+    if (value === undefined) continue;
+    text += `,\n  ${JSON.stringify(name)}: ${isList(value) ? '[' : JSON.stringify(value)}`;
+    if (!isList(value)) continue;
     let count = 0;
     for (const item of value) {
       text += `${count > 0 ? ',' : ''}${`\n${JSON.stringify(item, null, 2)}`.replaceAll('\n', '\n    ')}`;
@@ -68,6 +73,15 @@ export class StoredFile<Stored, Content> {
     this.empty = format.empty();
   }
 
+  /** False only for a file that has never been there. */
+  get mayExist(): boolean {
+    try {
+      return this.storage.read() !== 'absent';
+    } catch {
+      return true;
+    }
+  }
+
   current(): Content {
     const { storage, format } = this;
     const what = `the ${format.title} ${storage.path}`;
@@ -86,15 +100,31 @@ export class StoredFile<Stored, Content> {
     throw new VanishedFile('CONFIG', `${what} has vanished, so the logins that it guards are refused; ${advice}`);
   }
 
+  /** For a file without which there is no going on. `consequence` ends the error. */
+  required(consequence: string): NonNullable<Content> {
+    try {
+      const content = this.current();
+      if (content) return content;
+    } catch (error) {
+      if (!(error instanceof VanishedFile)) throw error;
+    }
+    throw new VanishedFile('CONFIG', `the ${this.format.title} ${this.storage.path} is missing, ${consequence}`);
+  }
+
   /** Stores what `edit` makes of the content, as one step among all writers. `edit` must leave its argument as it is. */
-  async replace(edit: (content: Content) => Content): Promise<void> {
+  replace(edit: (content: Content) => Content): Promise<void> {
+    return this.overwrite(() => edit(this.current()));
+  }
+
+  /** Stores what `make` gives. It is called once the file is locked. */
+  async overwrite(make: () => Content): Promise<void> {
     const { storage, format } = this;
     let refusal: { error: unknown } | undefined;
     try {
       await storage.replace(async () => {
         let edited: Content;
         try {
-          edited = format.tidy(edit(this.current()));
+          edited = format.tidy(make());
         } catch (error) {
           refusal = { error };
           throw error;

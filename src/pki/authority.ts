@@ -1,8 +1,10 @@
 import { createPrivateKey, createPublicKey, type KeyObject, randomBytes, webcrypto } from 'node:crypto';
 import { isIP } from 'node:net';
 import * as x509 from '@peculiar/x509';
+import { PROVIDER_PREFIX } from '../protocol/names.js';
 import { withoutZone } from '../text/address.js';
-import { DAY_MS, type Identity, newKey } from './certificates.js';
+import { BACKDATE_MS, DAY_MS, type Identity, MEMBER_UNIT, newKey } from './certificates.js';
+import { type SignOn, signOnUri } from './sign-on.js';
 
 const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
 const LIFETIME_MS = { authority: 20 * 365 * DAY_MS, server: 5 * 365 * DAY_MS };
@@ -28,8 +30,7 @@ async function sign(
     serialNumber: `01${randomBytes(15).toString('hex')}`,
     subject,
     issuer: issuer.cert === undefined ? subject : new x509.X509Certificate(issuer.cert).subjectName,
-    // A day early, for clients whose clocks are behind.
-    notBefore: new Date(Date.now() - DAY_MS),
+    notBefore: new Date(Date.now() - BACKDATE_MS),
     notAfter: new Date(Date.now() + lifetimeMs),
     signingAlgorithm: ALGORITHM,
     publicKey: spki(publicKey),
@@ -72,20 +73,23 @@ function leafExtensions(use: x509.ExtendedKeyUsage): x509.Extension[] {
   ];
 }
 
+function serverExtensions(hosts: readonly string[]): x509.Extension[] {
+  const names = new x509.SubjectAlternativeNameExtension(
+    hosts.map(withoutZone).map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
+  );
+  return [...leafExtensions(x509.ExtendedKeyUsage.serverAuth), names];
+}
+
 export async function newServerIdentity(
   authority: Identity,
   hosts: readonly string[],
   key: string = newKey(),
 ): Promise<Identity> {
-  const names = new x509.SubjectAlternativeNameExtension(
-    hosts.map(withoutZone).map((value) => ({ type: isIP(value) ? 'ip' : 'dns', value })),
-  );
-  const extensions = [...leafExtensions(x509.ExtendedKeyUsage.serverAuth), names];
   const request = {
     name: hosts[0] ?? 'arcxd',
     publicKey: createPublicKey(key),
     lifetimeMs: LIFETIME_MS.server,
-    extensions,
+    extensions: serverExtensions(hosts),
   };
   return { key, cert: await sign(request, authority) };
 }
@@ -102,4 +106,27 @@ export function clientCertificate(
     { name: user, publicKey, lifetimeMs, extensions: leafExtensions(x509.ExtendedKeyUsage.clientAuth) },
     authority,
   );
+}
+
+/** Its subject tells a client that this server is not the authority, and so must not be given a token. */
+export function memberCertificate(
+  authority: Identity,
+  hosts: readonly [string, ...string[]],
+  publicKey: KeyObject,
+  lifetimeMs: number,
+): Promise<string> {
+  const name = new x509.Name([{ OU: [{ utf8String: MEMBER_UNIT }] }, { CN: [{ utf8String: hosts[0].slice(0, 64) }] }]);
+  return sign({ name, publicKey, lifetimeMs, extensions: serverExtensions(hosts) }, authority);
+}
+
+/** Its common name is one that no user can have, so a server that has this CA as a mere `client_ca` refuses it. */
+export function signOnCertificate(
+  authority: Identity,
+  signOn: SignOn,
+  publicKey: KeyObject,
+  lifetimeMs: number,
+): Promise<string> {
+  const holder = new x509.SubjectAlternativeNameExtension([{ type: 'url', value: signOnUri(signOn) }]);
+  const extensions = [...leafExtensions(x509.ExtendedKeyUsage.clientAuth), holder];
+  return sign({ name: PROVIDER_PREFIX + signOn.provider, publicKey, lifetimeMs, extensions }, authority);
 }

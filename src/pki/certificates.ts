@@ -1,6 +1,11 @@
 import { generateKeyPairSync, X509Certificate } from 'node:crypto';
+import { isAddress } from '../text/address.js';
 
 export const DAY_MS = 86_400_000;
+/** A certificate is valid from this long before it is made, for peers whose clocks are behind. */
+export const BACKDATE_MS = DAY_MS;
+/** The organizational unit in the certificate of a fleet's member. */
+export const MEMBER_UNIT = 'arcx fleet member';
 
 /** A certificate, perhaps with its chain, and its private key, in PEM. */
 export interface Identity {
@@ -49,6 +54,16 @@ export function expiryOf(certificate: X509Certificate): number {
   return Date.parse(certificate.validTo);
 }
 
+/** Which share of its life a certificate of arcx's own making has behind it at that time. */
+export function shareLived(certificate: X509Certificate, now = Date.now()): number {
+  const made = Date.parse(certificate.validFrom) + BACKDATE_MS;
+  return (now - made) / (expiryOf(certificate) - made);
+}
+
+export function isMemberCertificate({ subject = '' }: Partial<X509Certificate>): boolean {
+  return subject.split('\n').includes(`OU=${MEMBER_UNIT}`);
+}
+
 export function isIssuedBy(certificate: X509Certificate, issuer: X509Certificate): boolean {
   return certificate.checkIssued(issuer) && certificate.verify(issuer.publicKey);
 }
@@ -68,6 +83,13 @@ export function altNames(
     .filter((entry) => entry.startsWith(`${kind}:`))
     .map((entry) => entry.slice(kind.length + 1))
     .map((value) => (value.startsWith('"') ? String(JSON.parse(value)) : value));
+}
+
+/** The one of a server's certificates that it shows to a client who calls it by this name. */
+export function certificateFor(host: string, certificates: readonly X509Certificate[]): X509Certificate {
+  const chosen = certificates.find((each) => !isAddress(host) && each.checkHost(host)) ?? certificates[0];
+  if (chosen === undefined) throw new Error('the server has no certificate');
+  return chosen;
 }
 
 export function hostsOf(certificate: X509Certificate): string[] {

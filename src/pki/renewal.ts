@@ -1,3 +1,4 @@
+import { createPrivateKey } from 'node:crypto';
 import { realpathSync } from 'node:fs';
 import { replaceFile } from '../files/atomic.js';
 import { certificatesIn, DAY_MS, expiryOf, hostsOf, type Identity, isIssuedBy } from './certificates.js';
@@ -24,4 +25,19 @@ export async function renewServer(
   const renewed = (await newServerIdentity(authority, hosts ?? hostsOf(old), key)).cert + chain.join('');
   replaceFile(realpathSync(path), renewed, 0o644);
   return { cert: renewed, key };
+}
+
+/** Puts a certificate that a fleet has renewed at `path`, unless it is there already. The authenticator is not trusted with that. */
+export function adoptRenewal(
+  path: string,
+  { cert, key }: Identity,
+  offered: string | undefined,
+  ca: string,
+): Identity | undefined {
+  const [[old], [renewed]] = [certificatesIn(cert), certificatesIn(offered ?? cert)];
+  if (renewed.raw.equals(old.raw)) return undefined;
+  if (!isIssuedBy(renewed, certificatesIn(ca)[0]) || !renewed.checkPrivateKey(createPrivateKey(key)))
+    throw new Error("the new certificate is not the fleet's for this key");
+  replaceFile(realpathSync(path), renewed.toString(), 0o644);
+  return { cert: renewed.toString(), key };
 }

@@ -1,6 +1,6 @@
-import { ANONYMOUS } from '../protocol/names.js';
+import { ANONYMOUS, PROVIDER_PREFIX } from '../protocol/names.js';
 import { foldCase } from '../text/letter-case.js';
-import type { Memberships, UnixMembership } from './decision.js';
+import type { Memberships } from './decision.js';
 import { matchesAny } from './patterns.js';
 import { fullName, type LocalRealms, namesOf, type Person } from './person.js';
 import type { Acl, AclEntry } from './rule.js';
@@ -16,15 +16,18 @@ interface Membership {
 interface Comparison {
   user(acl: Acl): AclEntry | undefined;
   pattern(entry: Extract<AclEntry, { kind: 'glob' | 'regex' }>): boolean;
-  readonly unix: readonly UnixMembership[];
+  readonly anySpelling: boolean;
 }
 
 function exactly(person: Person): Comparison {
   const names = [person.user, fullName(person)];
+  // A pattern such as *@EXAMPLE.ORG was not written for a provider's users.
+  const isMeant = (text: string): boolean => !person.user.startsWith(PROVIDER_PREFIX) || text.includes(PROVIDER_PREFIX);
   return {
     user: ({ users }) => names.map((name) => users.get(name)).find(Boolean),
-    pattern: ({ kind, exact }) => matchesAny(exact, kind === 'regex' ? [fullName(person)] : names),
-    unix: [true],
+    pattern: ({ kind, exact, text }) =>
+      isMeant(text) && matchesAny(exact, kind === 'regex' ? [fullName(person)] : names),
+    anySpelling: false,
   };
 }
 
@@ -34,7 +37,7 @@ function inAnySpelling(person: Person, localRealms: LocalRealms): Comparison {
   return {
     user: ({ folded }) => spellings.map((name) => folded.get(name)).find(Boolean),
     pattern: ({ exact, anyCase }) => matchesAny(exact, names) || matchesAny(anyCase, spellings),
-    unix: [true, 'otherwise'],
+    anySpelling: true,
   };
 }
 
@@ -44,9 +47,11 @@ function resolve(entry: AclEntry, person: Person, comparison: Comparison, known:
   // Only its own name matches the anonymous caller, however that is reached.
   if (person.user === ANONYMOUS) return false;
   if ('exact' in entry) return comparison.pattern(entry);
+  const spell = comparison.anySpelling ? foldCase : String;
+  if (entry.kind === 'oidc') return (person.groups ?? []).map(spell).includes(spell(entry.name));
   if (entry.kind !== 'unix') return entry.kind === 'everyone';
   const found = known.unixGroups.get(entry.name) ?? new Error('it was not looked up');
-  return found instanceof Error ? found : comparison.unix.includes(found);
+  return found === 'otherwise' ? comparison.anySpelling : found;
 }
 
 function search(root: Acl | undefined, person: Person, comparison: Comparison, known: Memberships): Membership {

@@ -9,6 +9,8 @@ export interface Person {
   readonly realm: string;
   /** The names that the KDC or the certificate gives for the same account. The account's own is first. */
   readonly aliases?: readonly string[];
+  /** Those that their identity provider gives them, each as `PROVIDER/GROUP`. */
+  readonly groups?: readonly string[];
 }
 
 /** The value of `[arcd] local_realms`. */

@@ -16,7 +16,7 @@ export type AclEntry = Written &
     | { readonly kind: 'everyone' }
     /** Both are in RE2. `anyCase` is for names whose case is folded. */
     | { readonly kind: 'glob' | 'regex'; readonly exact: string; readonly anyCase: string }
-    | { readonly kind: 'group' | 'unix' | 'file'; readonly name: string }
+    | { readonly kind: 'group' | 'unix' | 'file' | 'oidc'; readonly name: string }
   );
 
 /** A set of callers. Plain names are kept apart, so that a long list costs no more than a short one. */

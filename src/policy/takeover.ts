@@ -53,7 +53,7 @@ export async function advantageOf(target: Known, delegate: Caller, survey: Surve
     const { user } = role.who;
     if (!membership(survey.actAs.get(user), login.who, login.known).match) return `may act as ${quoted(user)}`;
     // A `deny` of the delegate's own name follows them into the role, but would not follow the target.
-    const acting: Caller = { ...delegate, ...named(user), aliases: undefined, actor: login.who };
+    const acting: Caller = { ...delegate, ...named(user), aliases: undefined, groups: undefined, actor: login.who };
     const isBarred = (rule: Rule): boolean =>
       !mayRun(acting, { ...role.known, ofActor: login.known }, rule) && !mayRun(delegate, own, rule);
     if (open.some((rule) => mayBeIn(rule.allow, role) && !isDenied(rule, role) && isBarred(rule)))

@@ -6,7 +6,12 @@ export const GREETING = 'ARC/3.0';
 export const ALPN = 'arc/3';
 /** The same protocol, with a server that takes a key proof wherever it offers EXTERNAL. */
 export const ALPN_KEY_PROOF = 'arc/3-proof';
+/** No server picks this name. To offer it asks a member of a fleet for the certificate that the fleet has given it. */
+export const ALPN_MEMBER = 'arc/3-member';
+/** The fleet's own protocol, which has no login and no frames. */
+export const ALPN_FLEET = 'arc-fleet/1';
 export const DEFAULT_LINE_LIMIT = 128 * 1024;
+export const LONGEST_FLEET_LINE = 16 * 1024 * 1024;
 
 /** One line of the login: its first word, and the rest. */
 export interface Line {

@@ -3,6 +3,7 @@
 /** The mechanisms, strongest first. */
 export const MECHANISMS = [
   'EXTERNAL',
+  'OAUTHBEARER',
   'GS2-KRB5-PLUS',
   'SCRAM-SHA-256-PLUS',
   'GSSAPI',
@@ -18,6 +19,9 @@ export const ENROLMENT = 'X-ARCX-ENROL';
 
 /** The user of a login with ANONYMOUS. */
 export const ANONYMOUS = 'anonymous';
+
+/** How the name of an identity provider's user starts. No account's name can hold a colon. */
+export const PROVIDER_PREFIX = 'oidc:';
 
 /** The greetings of ARCv2. */
 export const PROTOCOLS = ['ARC/2.0', 'ARC/2.1'] as const;

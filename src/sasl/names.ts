@@ -1,4 +1,4 @@
-import { ANONYMOUS } from '../protocol/names.js';
+import { ANONYMOUS, PROVIDER_PREFIX } from '../protocol/names.js';
 import { quoted } from '../text/printable.js';
 import { SaslError } from './mechanism.js';
 import { prepare } from './prep.js';
@@ -24,4 +24,29 @@ export function accountName(text: string): string {
   const name = prepare(text, 'user name', 'stored');
   checkUserName(name);
   return name;
+}
+
+/** Whether a name has the form `oidc:PROVIDER:USER`, in any letter case. */
+export function isProviderName(name: string): boolean {
+  return /^oidc:[\w-]+:[^\s,;#"'*?[\]]+$/i.test(name);
+}
+
+/** The name of a provider's user. What an ACL could not spell is escaped as in a URL, so no two values give one name. */
+export function providerName(provider: string, value: string): string {
+  const escaped = (text: string): string => Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');
+  return `${PROVIDER_PREFIX}${provider}:${value.replace(/[^\w.@+/:=~-]+/g, escaped)}`;
+}
+
+/**
+ * The names by which a lock or a `deny` reaches a provider's user: each of `names`, also without its domain, both bare
+ * and as that provider's; and each of `ids`, as that provider's alone.
+ */
+export function aliasesOf(provider: string, user: string, names: readonly string[], ids: readonly string[]): string[] {
+  const bare = [...names, ...names.map((name) => name.replace(/(?<=.)@[^@]*$/, ''))];
+  return [...new Set([user, ...bare, ...[...bare, ...ids].map((name) => providerName(provider, name))])];
+}
+
+/** A name that someone can log in under: an account's, or that of a provider's user. */
+export function loginName(text: string): string {
+  return isProviderName(text) ? prepare(text, 'user name') : accountName(text);
 }

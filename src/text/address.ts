@@ -50,3 +50,17 @@ export function formatEndpoint({ host, port }: Endpoint): string {
 export function withoutZone(host: string): string {
   return host.replace(/%.*/, '');
 }
+
+/** Whether a value from a token or a statement is a host's name or address, and no list, group or user. */
+export function isHostName(value: unknown): value is string {
+  return typeof value === 'string' && /^[\w.:-]{1,253}$/.test(value);
+}
+
+export function isPort(value: unknown): value is number {
+  return typeof value === 'number' && Number.isInteger(value) && value > 0 && value < 65536;
+}
+
+/** As `formatEndpoint`, but without the port where that goes without saying. */
+export function shortEndpoint(endpoint: Endpoint): string {
+  return endpoint.port === DEFAULT_PORT ? endpoint.host : formatEndpoint(endpoint);
+}

@@ -10,6 +10,17 @@ export function later(step) {
   scopes.at(-1).push(step);
 }
 
+/** Resolves with what `work` gives. What it leaves for later is done only after the file, even inside a test. */
+export async function forTheFile(work) {
+  scopes.push([]);
+  try {
+    return await work();
+  } finally {
+    const steps = scopes.pop();
+    scopes[0].push(...steps);
+  }
+}
+
 export async function unwind() {
   for (const step of scopes.pop().reverse()) await step();
 }

@@ -24,16 +24,21 @@ export function jsonLines(text) {
 
 /** A folder as `arcxd init` makes it, with the accounts alice, bob and carol, and `rules` in conf.d/test.conf. */
 export function makeSite(rules = '', files = {}) {
-  const dir = tempFolder();
-  cpSync(inject('template'), dir, { recursive: true });
+  const site = siteAt(tempFolder());
+  cpSync(inject('template'), site.dir, { recursive: true });
+  site.setRules(rules);
+  for (const [name, text] of Object.entries(files))
+    site.write(name, text, String(text).startsWith('#!') ? 0o755 : 0o644);
+  return site;
+}
+
+export function siteAt(dir) {
   const path = (name) => join(dir, name);
   const write = (name, text, mode = 0o644) => {
     mkdirSync(dirname(path(name)), { recursive: true });
     writeFileSync(path(name), text, { mode });
   };
   const setRules = (text) => write('conf.d/test.conf', text.replaceAll('$DIR', dir));
-  setRules(rules);
-  for (const [name, text] of Object.entries(files)) write(name, text, String(text).startsWith('#!') ? 0o755 : 0o644);
   const read = (name) => readFileSync(path(name), 'utf8');
   const config = path('arcxd.conf');
   return {

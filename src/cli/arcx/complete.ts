@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { savedFleets } from '../../client/fleet/fleet-files.js';
+import { membersIn } from '../../client/fleet/known-fleet.js';
 import { savedServers } from '../../client/host-files.js';
-import { DEFAULT_PORT, formatEndpoint } from '../../text/address.js';
+import { shortEndpoint } from '../../text/address.js';
 import { ownCandidates, printCandidates } from '../completion.js';
 import { type ClientConfig, readClientConfig } from './client-config.js';
 import { Connector } from './connector.js';
@@ -12,11 +14,11 @@ import { buildProgram, parseFlags } from './options.js';
 const PATIENCE_MS = 3000;
 
 function hostNames(config: ClientConfig | undefined): string[] {
-  const saved = savedServers('hosts').map((server) =>
-    server.port === DEFAULT_PORT ? server.host : formatEndpoint(server),
-  );
+  const fleets = savedFleets();
+  const saved = [...savedServers('hosts'), ...fleets.flatMap(membersIn)].map(shortEndpoint);
   return [
     ...saved,
+    ...(fleets.length === 1 ? ['@all'] : []),
     ...(config?.hosts ?? []).flatMap(({ names }) => [...names]),
     ...Array.from(config?.groups.keys() ?? [], (group) => `@${group}`),
     ...(config?.routes ?? []).flatMap(({ commands }) => commands),
@@ -35,7 +37,7 @@ async function commandNames(host: string, words: readonly string[], given: Flags
     authOnly: false,
     unattended: true,
   };
-  const [target] = membersOf(host, flags, readClientConfig(flags.config));
+  const [target] = await membersOf(host, flags, readClientConfig(flags.config));
   if (target === undefined) return [];
   const { session } = await (await Connector.to(target, flags, {})).connect();
   return completions(words.join(' '), await session.listCommands())[0].map((word) => word.trim());

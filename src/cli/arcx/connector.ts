@@ -1,13 +1,17 @@
+import { parseIdentity } from '../../client/credentials.js';
 import { type Dialed, Dialer, type Person } from '../../client/dialer.js';
-import { checkOptions, type ClientOptions } from '../../client/options.js';
+import { checkOptions, type DialOptions } from '../../client/options.js';
+import { expiryOf } from '../../pki/certificates.js';
 import type { Request } from '../../protocol/command.js';
 import { causeOf } from '../../text/failure.js';
+import { formatMoment } from '../../text/format-moment.js';
 import type { Flags } from './flags.js';
 import type { Reached } from './keeper/client.js';
 import type { Wanted } from './keeper/messages.js';
 import type { Shortcut } from './keeper/shortcut.js';
 import { mayHaveKeeper } from './keeper/socket-folder.js';
 import { persistOf } from './persist.js';
+import { signOnAt } from './sign-on.js';
 import { clientOptions, passphraseQuestion, type Target } from './target.js';
 import { detailsOf, trace } from './trace.js';
 
@@ -25,13 +29,19 @@ interface Use {
   readonly shortcut?: () => Shortcut | undefined;
 }
 
-function save(dialer: Dialer, dialed: Dialed): string {
-  const { session, mechanism, user } = dialed;
-  const what = mechanism.startsWith('SCRAM')
+function savedWords({ mechanism, credentials: { certificate, signOn, ofFleet } }: Dialed): string {
+  if (signOn && certificate)
+    return `the sign-on lasts until ${formatMoment(expiryOf(parseIdentity(certificate).certificate))}, and is`;
+  if (ofFleet) return "that is the fleet's login, which is";
+  return mechanism.startsWith('SCRAM')
     ? 'the login is'
     : `${mechanism} has no keys to save, so only the key of the server is`;
+}
+
+async function save(dialer: Dialer, dialed: Dialed): Promise<string> {
+  const { session, user } = dialed;
   try {
-    return `logged in to ${session.server} as ${user}; ${what} saved in ${dialer.remember(dialed)}`;
+    return `logged in to ${session.server} as ${user}; ${savedWords(dialed)} saved in ${await dialer.remember(dialed)}`;
   } catch (error) {
     void session.close();
     throw error;
@@ -43,7 +53,7 @@ export class Connector {
   private dialer: Dialer | undefined;
 
   private constructor(
-    readonly options: ClientOptions,
+    readonly options: DialOptions,
     private readonly flags: Flags,
     private readonly persist: number | undefined,
     private readonly askPassphrase: (() => Promise<string>) | undefined,
@@ -68,6 +78,7 @@ export class Connector {
     const dialer = (this.dialer ??= new Dialer(
       { ...options, passphrase: typedPassphrase ?? options.passphrase },
       use.person,
+      flags.login ? { saves: true, signOn: signOnAt(flags.provider) } : {},
     ));
     const dialed = await dialer.dial(signal, first);
     try {
@@ -79,7 +90,7 @@ export class Connector {
     return {
       session: dialed.session,
       details: () => detailsOf(dialed),
-      saved: flags.login ? save(dialer, dialed) : undefined,
+      saved: flags.login ? await save(dialer, dialed) : undefined,
     };
   }
 

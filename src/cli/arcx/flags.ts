@@ -9,6 +9,8 @@ export interface Flags {
   readonly password?: string;
   readonly askPassword?: boolean;
   readonly passwordFile?: string;
+  readonly tokenFile?: string;
+  readonly provider?: string;
   readonly mechanism?: string;
   readonly ca?: string;
   readonly pin?: string;

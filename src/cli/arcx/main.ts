@@ -4,8 +4,8 @@ import { parseToken } from '../../pki/token.js';
 import { formatEndpoint } from '../../text/address.js';
 import { isHostList } from '../../text/host-list.js';
 import { COMPLETE } from '../completion.js';
-import { readPasswordLine } from '../password-text.js';
 import { requireExactArguments, say } from '../program.js';
+import { readSecretLine } from '../secret-text.js';
 import { leaveStdioAlone } from '../shared-stdio.js';
 import { readClientConfig, serversFor } from './client-config.js';
 import type { Flags } from './flags.js';
@@ -18,13 +18,21 @@ import { failureStatus } from './status.js';
 import { parseTarget, type Target } from './target.js';
 
 async function enrolWith(token: string, { timeout = DEFAULT_TIMEOUT_MS }: Flags): Promise<number> {
-  const text = token === '-' ? await readPasswordLine(undefined, openStdin) : token;
+  const text = token === '-' ? await readSecretLine('token', undefined, openStdin) : token;
   const { enrol } = await import('../../client/enrol.js');
-  const { user, names, path } = await enrol(parseToken(text.replace(/^\s*arcx --enroll /, '').trim()), timeout);
+  const { user, names, path, members } = await enrol(
+    parseToken(text.replace(/^\s*arcx --enroll /, '').trim()),
+    timeout,
+  );
   say(
     'arcx',
     `enrolled as ${user} at ${names.map(formatEndpoint).join(', ')}; the key and its certificate are in ${path}`,
   );
+  if (members > 0)
+    say(
+      'arcx',
+      `that login is good on its fleet too, which has ${members} more host${members === 1 ? '' : 's'}; try "arcx @all whoami"`,
+    );
   return 0;
 }
 
@@ -61,6 +69,7 @@ async function main(): Promise<number> {
   requireExactArguments();
   if (process.argv[2] === COMPLETE) return (await import('./complete.js')).complete(process.argv.slice(3));
   const { flags, words: argv } = await readFlags(process.argv.slice(2));
+  if (flags.provider !== undefined && !flags.login) throw usage('--provider goes with --login');
   if (flags.enroll !== undefined) {
     if (argv.length > 0) throw usage('--enroll takes only the token');
     return enrolWith(flags.enroll, flags);
@@ -94,7 +103,7 @@ async function main(): Promise<number> {
   if (host === undefined && flags.hostsFile === undefined)
     throw usage('no host given; usage: arcx [options] [user@]host[:port] command [arg...]');
   const one = host !== undefined && !isForMany(host, flags) ? targetOf(host) : undefined;
-  const targets = one ? [one] : (await import('./fleet/members.js')).membersOf(host, flags, config);
+  const targets = one ? [one] : await (await import('./fleet/members.js')).membersOf(host, flags, config);
   if (flags.logout) return logOut(targets, argv, flags);
   if (flags.disconnect) return disconnect(targets, argv);
   return one

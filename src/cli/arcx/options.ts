@@ -36,10 +36,12 @@ export function buildProgram(): Command {
     .option('-w, --ask-password', 'ask for the password, even with a saved login')
     .option('--cert <file>', 'log in with this client certificate (ARCX_CERT)')
     .option('--key <file>', 'its private key, if that is in another file (ARCX_KEY)')
+    .option('--token-file <file>', "log in with an identity provider's token from a file (or set ARCX_TOKEN)")
     .option('--enroll <token>', 'trade an invitation for a certificate; - reads it from stdin')
     .option('-S, --service <name>', 'the Kerberos service (default arc)')
     .option('-s, --mechanism <name>', 'the SASL mechanism')
-    .option('--login', "save the server's key and the derived login keys")
+    .option('--login', "save the server's key and the login; sign on, if it has an identity provider")
+    .option('--provider <name>', 'with --login: the provider, if the server has several')
     .option('--logout', 'forget them')
     .option(
       '--persist <time>',

@@ -1,13 +1,13 @@
 import { readFileSync } from 'node:fs';
 import type { Person } from '../../client/dialer.js';
-import { type ClientOptions, usage } from '../../client/options.js';
+import { type ClientOptions, type DialOptions, usage } from '../../client/options.js';
 import { DEFAULT_PORT, type Endpoint, parseEndpoint } from '../../text/address.js';
 import { decodeLines } from '../../text/decode.js';
 import { causeOf } from '../../text/failure.js';
 import { printable } from '../../text/printable.js';
 import { TextError } from '../../text/text-error.js';
-import { readPasswordLine } from '../password-text.js';
 import { say } from '../program.js';
+import { readSecretLine } from '../secret-text.js';
 import { askTerminal, hasTerminal, isAttended } from '../terminal.js';
 import type { ClientConfig } from './client-config.js';
 import type { Flags } from './flags.js';
@@ -19,6 +19,8 @@ export interface Target extends Endpoint {
   readonly user: string | undefined;
   /** What arcx.conf says of it. */
   readonly settings: HostSettings;
+  /** The fleet whose group has brought it. */
+  readonly fleet?: string;
 }
 
 /** Reads `[user@]host[:port]`, and fills in from arcx.conf what that and the flags leave open. A user name may hold an `@`. */
@@ -45,7 +47,7 @@ function withSettings(
   flags: Flags,
   { ca, pin, cert, key, password_file: passwordFile, mechanism, service }: HostSettings,
 ): Flags {
-  const hasCredentials = [flags.cert, flags.password, flags.passwordFile, flags.askPassword].some(
+  const hasCredentials = [flags.cert, flags.password, flags.passwordFile, flags.askPassword, flags.tokenFile].some(
     (each) => each !== undefined,
   );
   return {
@@ -97,7 +99,7 @@ function trustOf(flags: Flags): Pick<ClientOptions, 'ca' | 'pin'> {
 }
 
 function givenCertificate(flags: Flags): Pick<Flags, 'cert' | 'key'> {
-  return flags.cert !== undefined
+  return (flags.cert ?? flags.tokenFile) !== undefined
     ? flags
     : { cert: fromEnvironment('ARCX_CERT'), key: flags.key ?? fromEnvironment('ARCX_KEY') };
 }
@@ -106,7 +108,7 @@ function givenCertificate(flags: Flags): Pick<Flags, 'cert' | 'key'> {
 export function filesFor({ settings }: Target, given: Flags): string[] {
   const flags = withSettings(given, settings);
   const { cert, key } = givenCertificate(flags);
-  return [givenTrust(flags).ca, cert, key, flags.passwordFile].filter((path) => path !== undefined);
+  return [givenTrust(flags).ca, cert, key, flags.passwordFile, flags.tokenFile].filter((path) => path !== undefined);
 }
 
 function certificateOf(flags: Flags): Pick<ClientOptions, 'cert' | 'key' | 'passphrase'> {
@@ -140,12 +142,18 @@ async function passwordOf({ password, askPassword, passwordFile }: Flags): Promi
   }
   if (askPassword) return () => ask('-w', 'Password: ', true);
   if (passwordFile !== undefined)
-    return (await once(`file ${passwordFile}`, () => readPasswordLine(passwordFile))).trimEnd();
+    return (await once(`file ${passwordFile}`, () => readSecretLine('password', passwordFile))).trimEnd();
   return fromEnvironment('ARCX_PASSWORD');
 }
 
+/** The variable gives way to any credentials that an option or arcx.conf names. */
+async function tokenOf({ tokenFile, cert, password, passwordFile, askPassword }: Flags): Promise<string | undefined> {
+  if (tokenFile !== undefined) return once(`token ${tokenFile}`, () => readSecretLine('token', tokenFile));
+  return (cert ?? password ?? passwordFile ?? askPassword) === undefined ? fromEnvironment('ARCX_TOKEN') : undefined;
+}
+
 /** What the flags, then arcx.conf, then the environment say of how to reach a target. */
-export async function clientOptions({ host, port, user, settings }: Target, given: Flags): Promise<ClientOptions> {
+export async function clientOptions({ host, port, user, settings, fleet }: Target, given: Flags): Promise<DialOptions> {
   const flags = withSettings(given, settings);
   const legacy = flags[0] ? '2.0' : flags.legacy;
   return {
@@ -160,6 +168,8 @@ export async function clientOptions({ host, port, user, settings }: Target, give
       : (user ?? (flags.cert === undefined ? fromEnvironment('ARCX_USER') : undefined)),
     authorizationName: flags.askActAs ? await ask('-a', 'Act as: ') : flags.actAs,
     password: await passwordOf(flags),
+    token: await tokenOf(flags),
+    fleet,
     mechanism: flags.mechanism,
     timeout: flags.timeout,
   };

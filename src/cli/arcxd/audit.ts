@@ -1,7 +1,8 @@
 import { once } from 'node:events';
-import { lstatSync } from 'node:fs';
+import { existsSync, lstatSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { type LastRecords, lastRecords, type Search } from '../../audit/last-records.js';
+import { mergeLogs } from '../../audit/merge.js';
 import { pendingFiles, pendingFolder } from '../../audit/pending.js';
 import { intactMismatch } from '../../audit/prefilter.js';
 import { matches, type Query } from '../../audit/query.js';
@@ -86,10 +87,34 @@ async function showLast(log: string, { rows, damage }: LastRecords<string>): Pro
   }
 }
 
-export async function showAudit(
-  file: string,
-  { json, last, ...query }: Query & { json?: boolean; last?: number },
-): Promise<void> {
+type ShowOptions = Query & { json?: boolean; last?: number };
+
+/** It needs no config, so it works wherever the files are. */
+async function showMerged(file: string, logs: readonly string[], { json, last, ...query }: ShowOptions): Promise<void> {
+  const localRealms = existsSync(file)
+    ? await lenientSettings(file, 'audit').then(
+        ({ arcd }) => arcd.local_realms,
+        () => undefined,
+      )
+    : undefined;
+  const rows = await mergeLogs(logs, {
+    query,
+    localRealms,
+    last,
+    format: ({ host, fields }) => ({
+      host: printable(host),
+      text: json ? printableJson(JSON.stringify(fields)) : auditRow(fields),
+    }),
+    warn: (at, message) => say('arcxd', formatProblem({ at, message: `warning: ${printable(message)}` })),
+  });
+  const width = rows.reduce((widest, { host }) => Math.max(widest, Math.min(host.length, 40)), 'HOST'.length);
+  for (const { host, text } of json ? rows : [{ host: 'HOST', text: AUDIT_HEADING }, ...rows])
+    await print(json ? text : `${host.padEnd(width)}  ${text}`);
+}
+
+export async function showAudit(file: string, logs: readonly string[], options: ShowOptions): Promise<void> {
+  if (logs.length > 0) return showMerged(file, logs, options);
+  const { json, last, ...query } = options;
   const { audit, arcd } = await lenientSettings(file, 'audit');
   const log = audit.file;
   warnOfForeignFolder(log);

@@ -18,9 +18,11 @@ import { printable, quoted } from '../../text/printable.js';
 import { table } from '../../text/table.js';
 import { say } from '../program.js';
 import { checkHostNames } from './init.js';
-import { authorityOf } from './invite.js';
+import { authorityOf, onlyMember } from './invite.js';
 import { recordChange } from './record-change.js';
 import { lenientSettings, shutOut } from './settings.js';
+import { signOff, takesSignOns } from './sign-off.js';
+import { reportSpread } from './spread.js';
 
 interface Listed {
   readonly kind: 'ca' | 'server' | 'client';
@@ -139,16 +141,24 @@ export async function issue(
 
 export function revoke(file: string, which: string): Promise<void> {
   return shutOut(file, 'accounts', async (settings) => {
+    const { accounts, memberFile } = openStores(settings);
+    const signsOn = takesSignOns(settings) && !/^[\da-f]{32}$/i.test(which);
     let revoked: IssuedCertificate[] = [];
-    await openStores(settings).accounts.update((register) => {
+    await accounts.update((register) => {
       revoked = revokeCertificates(register, isMeant(which));
-      if (revoked.length === 0) throw notFound(which);
+      if (revoked.length === 0 && !signsOn) throw memberFile ? onlyMember(memberFile) : notFound(which);
     });
-    process.stdout.write(`Revoked ${revoked.length} certificate${revoked.length === 1 ? '' : 's'}.\n`);
+    if (revoked.length > 0)
+      process.stdout.write(`Revoked ${revoked.length} certificate${revoked.length === 1 ? '' : 's'}.\n`);
+    if (signsOn) {
+      process.stdout.write(await signOff(settings, which));
+      await recordChange(settings, 'account', { action: 'sign_off', target: which });
+    }
     for (const target of new Set(revoked.map(({ user }) => user))) {
       const serials = revoked.filter(({ user }) => user === target).map(({ serial }) => serial);
       await recordChange(settings, 'account', { action: 'revoke', target, serials });
     }
+    await reportSpread(settings);
   });
 }
 
@@ -167,6 +177,8 @@ async function renewOwn(
     replaceFile(realpathSync(config.tls.ca_certificate), (await newAuthority(authority)).cert, 0o644);
     return [config.tls.ca_certificate];
   }
+  if (!own?.length && config.memberFile)
+    throw new ArcError('USAGE', "the fleet's certificate renews itself; for other names, invite this host again");
   if (!own?.length)
     throw new ArcError(
       'USAGE',

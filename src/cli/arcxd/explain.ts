@@ -1,4 +1,5 @@
 import { isIP } from 'node:net';
+import querystring from 'node:querystring';
 import { banMessage } from '../../accounts/bans.js';
 import { loadConfig, type LoadedConfig } from '../../config/load.js';
 import { ArcError } from '../../errors.js';
@@ -13,7 +14,7 @@ import { SlipCheck } from '../../policy/slips.js';
 import type { Request } from '../../protocol/command.js';
 import { ANONYMOUS, type Mechanism } from '../../protocol/names.js';
 import { isKerberos, SaslError } from '../../sasl/mechanism.js';
-import { checkUserName } from '../../sasl/names.js';
+import { aliasesOf, checkUserName, isProviderName } from '../../sasl/names.js';
 import { prepare } from '../../sasl/prep.js';
 import { userOfPrincipal } from '../../sasl/principal.js';
 import { checkExclusions } from '../../server/authenticator/exclusions.js';
@@ -28,6 +29,7 @@ import { confinementRows, type Row, whyNotConfinable } from './confinement.js';
 export interface ExplainOptions {
   readonly from: string;
   readonly mechanism?: Mechanism;
+  readonly group?: readonly string[];
   readonly env?: Request['env'];
   readonly reason?: string;
 }
@@ -73,9 +75,22 @@ function likelyMechanism(
   { arcd: { sasl_mechanisms: offered, local_realms: realms } }: LoadedConfig,
 ): Mechanism {
   if (name === ANONYMOUS) return 'ANONYMOUS';
+  if (isProviderName(name)) return 'EXTERNAL';
   const proving = offered.filter((each) => each !== 'ANONYMOUS');
   const fitting = proving.filter((each) => (name.includes('@') ? isKerberos(each) : !isKerberos(each) || realms));
   return fitting[0] ?? proving[0] ?? 'ANONYMOUS';
+}
+
+/** With the other names that the name alone gives away. */
+function providerUser(user: string): Person {
+  const [, provider = '', ...rest] = user.split(':');
+  return { user, realm: '', aliases: aliasesOf(provider, user, [querystring.unescape(rest.join(':'))], []) };
+}
+
+function groupOf(given: string): string {
+  const [, group] = /^(?:oidc:)?([\w-]+\/.+)$/i.exec(given) ?? [];
+  if (group === undefined) throw new ArcError('USAGE', `--group needs oidc:PROVIDER/GROUP, not ${quoted(given)}`);
+  return group;
 }
 
 /** Who the daemon takes a caller to be who proves this name. Throws if nobody can. */
@@ -84,6 +99,7 @@ function personOf(name: string, mechanism: Mechanism, { arcd: { local_realms: re
     if (name !== ANONYMOUS) throw new SaslError(`a login with ANONYMOUS is that of ${ANONYMOUS}`);
     return named(name);
   }
+  if (isProviderName(name) && (mechanism === 'EXTERNAL' || mechanism === 'OAUTHBEARER')) return providerUser(name);
   let person = named(prepare(name, 'user name'));
   if (isKerberos(mechanism)) {
     const [realm] = realms;
@@ -132,13 +148,16 @@ export async function explain(
   file: string,
   user: string,
   argv: string[],
-  { from, mechanism, env = [], reason }: ExplainOptions,
+  { from, mechanism, group = [], env = [], reason }: ExplainOptions,
 ): Promise<boolean> {
   if (isIP(from) === 0) throw new ArcError('USAGE', `--from needs an IP address, not ${quoted(from)}`);
   const config = await loadConfig(file);
   const chosen = mechanism ?? likelyMechanism(user, config);
   const caller = logIn(config, user, chosen, from);
-  const decision = 'allowed' in caller ? caller : await decideFor(caller, { argv, env, reason }, config);
+  const decision =
+    'allowed' in caller
+      ? caller
+      : await decideFor({ ...caller, groups: group.map(groupOf) }, { argv, env, reason }, config);
 
   const rows: Row[] = [
     ['verdict:', decision.allowed ? 'allowed' : 'refused'],

@@ -72,6 +72,27 @@ function addCertTools(cert: Command): void {
     );
 }
 
+function addHostTools(host: Command): void {
+  const json = ['--json', 'print a line of JSON for each host'] as const;
+  tool(
+    host,
+    'invite <names...>',
+    'print a line for each host, which makes it a member',
+    async () => (await import('./host.js')).inviteHosts,
+  )
+    .option('--alias <name>', 'a further name or address; {host} is the invited one; may be repeated', repeated)
+    .option('--host <name[:port]>', 'how members and clients reach this server')
+    .option('--expires <time>', 'how long the lines are good for (default 24h)', time)
+    .option(...json);
+  tool(
+    host,
+    'list',
+    'list the members, and the list that each has',
+    async () => (await import('./host.js')).listHosts,
+  ).option(...json);
+  tool(host, 'remove <names...>', 'take hosts out of the fleet', async () => (await import('./host.js')).removeHosts);
+}
+
 function addBanTools(ban: Command): void {
   const user = ['--user <name>', 'only for this user'] as const;
   tool(ban, 'add <network>', 'refuse an address or a network', async () => (await import('./ban.js')).addBan)
@@ -86,5 +107,6 @@ function addBanTools(ban: Command): void {
 export function addLoginTools(program: Command): void {
   addUserTools(group(program, 'user', 'manage accounts'));
   addCertTools(group(program, 'cert', 'manage certificates'));
+  addHostTools(group(program, 'host', "manage the members of this server's fleet"));
   addBanTools(group(program, 'ban', 'manage bans'));
 }

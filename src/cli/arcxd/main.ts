@@ -12,6 +12,7 @@ import { reportFailure, requireExactArguments } from '../program.js';
 import { keepSettingsOf } from '../shared-stdio.js';
 import { addVariable } from '../variables.js';
 import { addControlTools } from './control-tools.js';
+import type { InitOptions } from './init.js';
 import { addLoginTools } from './login-tools.js';
 import type { ServeOptions } from './serve.js';
 import { CONFIG_OPTION, configOf, givenConfig, group, repeated, tool } from './tool.js';
@@ -24,7 +25,12 @@ function addAuditTools(audit: Command): void {
     '--partial',
     'accept a log whose head file or beginning is known to be missing',
   );
-  tool(audit, 'show', 'print records', async () => (await import('./audit.js')).showAudit)
+  tool(
+    audit,
+    'show [files...]',
+    "print records: this host's, or those of the files, merged by time; - is stdin",
+    async () => (await import('./audit.js')).showAudit,
+  )
     .option('--user <name>', 'only what this user did, or what was done to them')
     .option('--command <words>', 'only requests that start with these words')
     .option('--request <id>', "only this request's")
@@ -87,9 +93,8 @@ function buildProgram(): Command {
     .option('--host <name>', 'a name or address for the certificate; may be repeated', repeated)
     .option('--listen <address:port>', 'where to listen (default 127.0.0.1:4242)')
     .option('--from <file>', 'make the config from an ARCv2 arcxd.conf or a remctl.conf')
-    .action(async (folder: string, options: { host?: string[]; listen?: string; from?: string }) =>
-      (await import('./init.js')).init(folder, options),
-    );
+    .option('--join <token>', 'become a member of a fleet, also as a server that exists; - reads the token from stdin')
+    .action(async (folder: string, options: InitOptions) => (await import('./init.js')).init(folder, options));
   tool(
     program,
     'check',
@@ -108,6 +113,11 @@ function buildProgram(): Command {
       '--mechanism <name>',
       'how the caller logged in (default: the first that is offered)',
       optionParser(mechanism),
+    )
+    .option(
+      '--group <oidc:name/group>',
+      'a group that an identity provider gives the caller; may be repeated',
+      repeated,
     )
     .option('--env <name=value>', 'a variable that the caller sets', addVariable)
     .option('--reason <text>', 'the reason that the caller gives');

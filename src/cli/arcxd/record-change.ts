@@ -2,6 +2,7 @@ import { existsSync, lstatSync, readFileSync, statSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { auditHost } from '../../accounts/stores.js';
 import { claimLog } from '../../audit/claim.js';
 import type { AuditEvent } from '../../audit/events.js';
 import { headPath } from '../../audit/head.js';
@@ -78,7 +79,7 @@ async function writeUnlessServed({ audit, logging }: AuditSettings): Promise<voi
     const claimed = await claimLog(audit.file);
     if (claimed === undefined) return;
     const opened = (log = new AuditLog(claimed, {
-      fsync: () => true,
+      settings: () => ({ fsync: true, host: audit.host }),
       written: (line, link) => syslog?.send(Facility.authpriv, Severity.notice, line, link),
     }));
     await new PendingRecords(audit.file, () => Promise.resolve(readPending(audit.file)), warn).drain((record) => {
@@ -111,11 +112,8 @@ async function deliver(settings: AuditSettings, record: AuditEvent): Promise<voi
  * Puts on record a change that a tool has just made, under the name of whoever ran the tool. It never rejects: what it
  * cannot do, it says on stderr. Nothing else may run meanwhile, because the process can be another user's for a moment.
  */
-export async function recordChange(
-  settings: AuditSettings,
-  event: 'account' | 'control',
-  fields: Fields,
-): Promise<void> {
+export async function recordChange(given: Settings, event: 'account' | 'control', fields: Fields): Promise<void> {
+  const settings = { ...given, audit: { ...given.audit, host: auditHost(given) } };
   const record: AuditEvent = { time: new Date().toISOString(), event, ...operator(), ...fields };
   try {
     await asOwnerOf(settings.audit.file, () => deliver(settings, record));

@@ -4,15 +4,19 @@ import { openStores } from '../../accounts/stores.js';
 import type { Settings } from '../../config/keys.js';
 import { admitsOutsiders } from '../../config/outsiders.js';
 import { ArcError } from '../../errors.js';
-import { accountName } from '../../sasl/names.js';
+import { named } from '../../policy/person.js';
+import { accountName, loginName } from '../../sasl/names.js';
 import { prepare } from '../../sasl/prep.js';
 import { newVerifier } from '../../sasl/scram-keys.js';
 import { printable } from '../../text/printable.js';
-import { readPasswordLine } from '../password-text.js';
+import { readSecretLine } from '../secret-text.js';
 import { askTerminal, hasTerminal } from '../terminal.js';
+import { onlyMember } from './invite.js';
 import { checkLock } from './lock-check.js';
 import { recordChange } from './record-change.js';
 import { lenientSettings, readSettings, shutOut } from './settings.js';
+import { signOff, takesSignOns } from './sign-off.js';
+import { reportSpread } from './spread.js';
 
 export interface PasswordOptions {
   readonly passwordStdin?: boolean;
@@ -32,7 +36,7 @@ async function askTwice(name: string): Promise<string> {
 }
 
 function newPassword(name: string, { passwordStdin }: PasswordOptions): Promise<string> {
-  return passwordStdin ? readPasswordLine(undefined) : askTwice(name);
+  return passwordStdin ? readSecretLine('password', undefined) : askTwice(name);
 }
 
 /** Prints the outcome of an edit, and puts it on record. */
@@ -58,25 +62,43 @@ export async function changePassword(file: string, given: string, options: Passw
   await report(settings, 'passwd', name, await edits.setPassword(store, name, verifier));
 }
 
+function hasOutsiders(settings: Settings): boolean {
+  return admitsOutsiders({ ...settings, ...openStores(settings) });
+}
+
 export function removeUser(file: string, given: string): Promise<void> {
   return shutOut(file, 'accounts', async (settings) => {
-    const text = await edits.removeAccount(storeOf(settings), given, admitsOutsiders(settings));
-    await report(settings, 'remove', given, text);
+    const { accounts, memberFile } = openStores(settings);
+    const hasAccount = accounts.all().has(prepare(given, 'user name'));
+    if (!hasAccount && memberFile) throw onlyMember(memberFile);
+    const signsOn = takesSignOns(settings);
+    const removed =
+      hasAccount || !signsOn
+        ? await edits.removeAccount(accounts, given, hasOutsiders(settings))
+        : `${printable(given)} has no account here.\n`;
+    await report(settings, 'remove', given, removed + (signsOn ? await signOff(settings, given) : ''));
+    await reportSpread(settings);
   });
 }
 
 export function lockUser(file: string, given: string): Promise<void> {
   return shutOut(file, 'accounts', async (settings, broken) => {
     const store = storeOf(settings);
-    await report(settings, 'lock', given, await edits.lockAccount(store, given, broken || admitsOutsiders(settings)));
-    const name = accountName(given);
+    await report(settings, 'lock', given, await edits.lockAccount(store, given, broken || hasOutsiders(settings)));
+    const name = loginName(given);
     if (edits.accountsReached(store, name).length === 0) process.stdout.write(await checkLock(name, settings));
+    await reportSpread(settings);
   });
 }
 
 export async function unlockUser(file: string, given: string): Promise<void> {
   const settings = readSettings(file);
-  await report(settings, 'unlock', given, await edits.unlockAccount(storeOf(settings), given));
+  const { accounts, memberFile } = openStores(settings);
+  const name = prepare(given, 'user name');
+  const isFleets = accounts.lockOn(named(name)) === undefined && memberFile?.lockOn(named(name)) !== undefined;
+  if (isFleets) throw onlyMember(memberFile);
+  await report(settings, 'unlock', given, await edits.unlockAccount(accounts, given));
+  await reportSpread(settings);
 }
 
 export async function listUsers(file: string): Promise<void> {

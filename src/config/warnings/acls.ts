@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { matchesAny } from '../../policy/patterns.js';
 import { listed, named, spellingsOf } from '../../policy/person.js';
 import type { Acl, AclEntry, Rule } from '../../policy/rule.js';
-import { ANONYMOUS } from '../../protocol/names.js';
+import { ANONYMOUS, PROVIDER_PREFIX } from '../../protocol/names.js';
 import { checkUserName } from '../../sasl/names.js';
 import { findGroup, findUser } from '../../system/users.js';
 import type { Problem } from '../../text/ini.js';
@@ -67,10 +67,28 @@ function canLogIn(name: string): boolean {
   }
 }
 
+/** A member knows only the names of its fleet's providers, unless its config has their sections too. */
+function providerDoubt({ kind, text }: AclEntry, { providers, memberFile }: LoadedConfig): string | undefined {
+  const [name = ''] = text.slice(PROVIDER_PREFIX.length).split(/[:/]/);
+  const provider = providers.find((each) => each.name === name);
+  if (provider === undefined && memberFile?.current().list.providers.includes(name)) return undefined;
+  if (provider === undefined) return `${quoted(text)} names nobody, since there is no [oidc ${name}]`;
+  if (kind === 'oidc')
+    return provider.groups_claim === undefined
+      ? `${quoted(text)} names nobody, since [oidc ${name}] has no groups_claim`
+      : undefined;
+  if (provider.local_names) return `[oidc ${name}] has local_names, so write ${quoted(text)} without its prefix`;
+  const isAddress = provider.user_claim === 'email' && provider.user_pattern === undefined;
+  return isAddress && !text.includes('@')
+    ? `${quoted(text)} has no @, but the users of [oidc ${name}] go by their addresses; no wildcard matches an @`
+    : undefined;
+}
+
 /** Why an entry probably names nobody. That is harmless in `allow`, but in `deny` it lets someone in. */
 async function doubtAbout(entry: AclEntry, config: LoadedConfig): Promise<string | undefined> {
   if (entry.kind === 'unix' && !(await findGroup(entry.name).catch(() => undefined)))
     return `the system knows no group ${quoted(entry.name)}; it allows nobody, and in "deny" it refuses everybody`;
+  if (entry.text.startsWith(PROVIDER_PREFIX)) return providerDoubt(entry, config);
   if (entry.kind !== 'user' || config.accounts.all().has(entry.name)) return undefined;
   const advice = foreignNotation(entry.name) ?? (await otherMeaning(entry.name, config));
   if (advice !== undefined) return `${quoted(entry.text)} names only a user of that name; ${advice}`;

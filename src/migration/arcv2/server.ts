@@ -109,7 +109,7 @@ export class LegacyConnection {
       });
       // These first words are ARCv2's, by which a client can tell this ERR from the refusal of a command.
       if (reply.type === 'denied') throw refusal(`SASL: Negotiation failed. ${reply.message}`);
-      if (reply.type === 'challenge') await control.send('SASL', reply.data);
+      if (reply.type !== 'accepted') await control.send('SASL', reply.data);
       else {
         await this.secure(reply, protocol === 'ARC/2.1');
         return reply;

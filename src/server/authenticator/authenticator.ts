@@ -1,16 +1,20 @@
 import { expiryOf } from '../../pki/certificates.js';
 import type { Caller } from '../../policy/decision.js';
 import type { ReplayCache } from '../../sasl/key-proof.js';
-import type { Lease, ToAuthenticator } from '../ipc/authenticator-messages.js';
+import { causeOf } from '../../text/failure.js';
+import { clip } from '../../text/printable.js';
+import type { Health, Lease, ToAuthenticator } from '../ipc/authenticator-messages.js';
 import type { LoginSettings } from '../ipc/settings.js';
 import { checkEvidence, type Evidence, evidenceIn, leaseOf } from './evidence.js';
 import { checkExclusions } from './exclusions.js';
 import { FileCopies } from './file-copies.js';
+import { Fleet } from './fleet/fleet.js';
 import { GatewayLogins } from './gateway-logins.js';
 import { Keytab } from './keytab.js';
 import { type LoginConfig, loginConfig } from './login-config.js';
 import type { LoginParts } from './login.js';
 import type { MonitorClient } from './monitor-client.js';
+import { Tokens } from './oidc/tokens.js';
 import { manageLogins } from './operations.js';
 import { changeOwnPassword } from './own-password.js';
 import { refusalOf } from './refusal.js';
@@ -26,25 +30,27 @@ export class Authenticator {
     const files = new FileCopies(monitor);
     const config = (): LoginConfig => this.config;
     const throttle = new Throttle(config, monitor);
+    const shared = { config, monitor, files, throttle };
     this.parts = {
-      config,
-      monitor,
-      files,
-      throttle,
+      ...shared,
       keyProofs,
       keytab: new Keytab(config, files, monitor),
+      fleet: new Fleet(shared),
+      tokens: new Tokens((message) => monitor.logError(message)),
     };
     this.config = this.configure(settings);
+    this.parts.fleet.member.restart();
   }
 
   /** Does what the monitor asks, and gives the reply. */
   async serve(request: Exclude<ToAuthenticator, { type: 'setup' }>): Promise<unknown> {
-    const { files, monitor } = this.parts;
+    const { files, monitor, fleet } = this.parts;
     if ('stamps' in request) files.saw(request.stamps);
     switch (request.type) {
       case 'settings':
         this.config = this.configure(request.settings);
-        return this.problem();
+        fleet.member.restart();
+        return this.health();
       case 'gateway':
         this.link(request.gateway, request.fd);
         return undefined;
@@ -59,31 +65,34 @@ export class Authenticator {
         await files.update();
         return request.name === 'Passwd'
           ? changeOwnPassword(request, this.parts)
-          : manageLogins(request, this.config, monitor);
+          : manageLogins(request, this.config, this.parts);
+      case 'members':
+        return { ok: true, text: JSON.stringify(await fleet.spread(request.wait)) };
       case 'health':
-        return this.problem();
+        return this.health();
     }
   }
 
-  /** Why nobody could log in now, if nobody could. To find out, it reads the files that have changed. */
-  async problem(): Promise<string | undefined> {
-    await this.parts.files.update();
+  /** To find out, it reads the files that have changed. */
+  async health(): Promise<Health> {
+    const { files, fleet } = this.parts;
+    await files.update();
     const { accounts, bans, realms, tlsFiles } = this.config;
     try {
       accounts.all();
       bans.all();
       realms.givesPac('');
     } catch {
-      return 'the account, ban or realm file cannot be used; "arcxd check" says why';
+      return { problem: 'the account, ban or realm file cannot be used; "arcxd check" says why' };
     }
-    return tlsFiles.servers.slice(0, 1).some((each) => expiryOf(each) < Date.now())
-      ? 'the certificate has expired'
-      : undefined;
+    const ofFleet = await fleet.health().catch((error: unknown) => ({ problem: clip(causeOf(error), 190) }));
+    const expired = tlsFiles.servers.slice(0, 1).some((each) => expiryOf(each) < Date.now());
+    return expired ? { ...ofFleet, problem: 'the certificate has expired' } : ofFleet;
   }
 
   private configure(settings: LoginSettings): LoginConfig {
     this.parts.files.configure(settings);
-    return loginConfig(settings, this.parts.files);
+    return loginConfig(settings, this.parts.files, () => this.parts.fleet.member.standing());
   }
 
   private link(gateway: number, fd: number): void {

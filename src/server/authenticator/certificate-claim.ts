@@ -1,6 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { oneLineName } from '../../pki/certificates.js';
 import { usersIn } from '../../pki/client-name.js';
+import { signOnOf } from '../../pki/sign-on.js';
 import { clip } from '../../text/printable.js';
 import type { LoginConfig } from './login-config.js';
 
@@ -19,8 +20,9 @@ export function claimOf(
   if (given === undefined) return undefined;
   try {
     const leaf = typeof given === 'string' ? new X509Certificate(Buffer.from(given, 'base64')) : given;
-    const own = tlsFiles.authority !== undefined && leaf.issuer === tlsFiles.authority.certificate.subject;
-    const users = own ? usersIn(leaf, 'cn') : usersIn(leaf, tls.client_name, tls.client_pattern);
+    const own = [tlsFiles.authority?.certificate, tlsFiles.member?.ca].some((ca) => ca && leaf.issuer === ca.subject);
+    const ownUsers = (): string[] => [signOnOf(leaf)?.user ?? usersIn(leaf, 'cn')].flat();
+    const users = own ? ownUsers() : usersIn(leaf, tls.client_name, tls.client_pattern);
     return {
       user: users.length === 1 ? users[0] : undefined,
       fields: {

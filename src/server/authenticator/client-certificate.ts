@@ -1,12 +1,13 @@
 import { X509Certificate } from 'node:crypto';
-import type { IssuedCertificate } from '../../accounts/store.js';
 import { fieldsOf } from '../../pki/certificate-fields.js';
 import { chainFault, expiryOf, hostsOf, isIssuedBy } from '../../pki/certificates.js';
 import { longNamesIn, usersIn } from '../../pki/client-name.js';
 import { revocationFault } from '../../pki/revocation-check.js';
+import { signOnOf } from '../../pki/sign-on.js';
 import { SaslError } from '../../sasl/mechanism.js';
 import { clientChainFault } from '../../system/x509.js';
 import type { Presented } from '../ipc/login-messages.js';
+import { fleetHolder, type Holder, ownSignOn } from './holder.js';
 import type { LoginConfig } from './login-config.js';
 
 const Use = { server: '1.3.6.1.5.5.7.3.1', client: '1.3.6.1.5.5.7.3.2', any: '2.5.29.37.0' };
@@ -92,12 +93,20 @@ function checkRevocation(path: readonly X509Certificate[], { tls, tlsFiles }: Lo
   return Math.min(...lists.map(({ nextUpdate }) => nextUpdate).filter((moment) => moment > now));
 }
 
-/** Who a certificate stands for, and `until` when if no file changes. `record` is there if this server issued it. */
-interface Holder {
-  readonly user: string;
-  readonly aliases?: string[];
-  readonly record?: IssuedCertificate;
-  readonly until: number;
+/** Who has issued a certificate, as far as one set of CAs tells. */
+interface Origin {
+  readonly files: LoginConfig['tlsFiles'];
+  readonly own: boolean;
+  readonly ofFleet: boolean;
+  readonly path: X509Certificate[] | undefined;
+}
+
+function parsed(der: string): X509Certificate {
+  try {
+    return new X509Certificate(Buffer.from(der, 'base64'));
+  } catch {
+    throw refused('cannot be read');
+  }
 }
 
 /** The chains that have stood for someone, by their leaves, the one used longest ago first. Parsing is slow. */
@@ -111,22 +120,23 @@ const MOST_REMEMBERED = 1000;
 export class ClientCertificate {
   readonly leaf: X509Certificate;
   private readonly others: X509Certificate[];
-  private checked:
-    | { readonly files: LoginConfig['tlsFiles']; readonly own: boolean; readonly path: X509Certificate[] | undefined }
-    | undefined;
+  private checked: Origin | undefined;
   /** The CAs under which OpenSSL has accepted the chain. */
   private verified: LoginConfig['tlsFiles'] | undefined;
 
   private constructor(readonly chain: readonly string[]) {
-    const [leaf, ...others] = chain.map((der) => new X509Certificate(Buffer.from(der, 'base64')));
+    const [leaf, ...others] = chain.map(parsed);
     if (leaf === undefined) throw new SaslError('EXTERNAL needs a client certificate; give --cert and --key');
     if (purposeOf(leaf) === 'other') throw refused(NO_IDENTITY);
     this.leaf = leaf;
     this.others = others;
   }
 
-  static of({ chain, fault }: Presented = { chain: [] }): ClientCertificate {
-    if (fault !== undefined) throw refused(chainFault(fault));
+  /** The certificates of `fleetCa` go by the authority's clock, so TLS's verdict on their times does not count. */
+  static of({ chain, fault }: Presented = { chain: [] }, fleetCa?: X509Certificate): ClientCertificate {
+    const isOfTime = fault === 'CERT_HAS_EXPIRED' || fault === 'CERT_NOT_YET_VALID';
+    if (fault !== undefined && !(isOfTime && fleetCa && isIssuedBy(parsed(chain[0] ?? ''), fleetCa)))
+      throw refused(chainFault(fault));
     const known = accepted.get(chain[0] ?? '');
     // A session that resumes on another gateway than its first brings only its leaf.
     return known && (chain.length === 1 || known.chain.join() === chain.join()) ? known : new ClientCertificate(chain);
@@ -147,16 +157,20 @@ export class ClientCertificate {
     const { tlsFiles: files } = config;
     if (this.checked?.files !== files) {
       const own = files.authority !== undefined && isIssuedBy(leaf, files.authority.certificate);
-      if (purposeOf(leaf) === 'both') checkServerAuth(leaf, own, config);
-      this.checked = { files, own, path: pathOf(leaf, this.others, files.clientCas) };
+      const ofFleet = files.member !== undefined && isIssuedBy(leaf, files.member.ca);
+      if (purposeOf(leaf) === 'both') checkServerAuth(leaf, own || ofFleet, config);
+      this.checked = { files, own, ofFleet, path: pathOf(leaf, this.others, files.clientCas) };
     }
-    const { own, path } = this.checked;
+    const { own, ofFleet, path } = this.checked;
+    if (ofFleet) return fleetHolder(leaf, config);
+    const signOn = own ? signOnOf(leaf) : undefined;
+    if (signOn) return ownSignOn(signOn, expiryOf(leaf), config);
     const expires = Math.min(...(path ?? [leaf]).map(expiryOf));
     if (expires <= Date.now()) throw refused(chainFault('CERT_HAS_EXPIRED'));
 
     const record = own ? config.accounts.certificates().get(leaf.serialNumber) : undefined;
     if (record?.revoked) throw refused('was revoked');
-    if (record) return { user: record.user, record, until: expires };
+    if (record) return { user: record.user, record, ofFleet: config.memberFile ? undefined : true, until: expires };
     if (path === undefined)
       throw refused(own ? 'is not in the account file' : chainFault('UNABLE_TO_GET_ISSUER_CERT_LOCALLY'));
     if (this.verified !== files) checkChain(leaf, this.others, files.clientCas);

@@ -1,8 +1,10 @@
+import type { SignOn } from '../../pki/sign-on.js';
 import { SaslError } from '../../sasl/mechanism.js';
 import { sha256, type Verifier } from '../../sasl/scram-keys.js';
 import type { Lease } from '../ipc/authenticator-messages.js';
 import { ClientCertificate } from './client-certificate.js';
 import { credentialOf } from './credentials.js';
+import { ownSignOn } from './holder.js';
 import type { LoginConfig } from './login-config.js';
 import type { MonitorClient } from './monitor-client.js';
 
@@ -15,6 +17,7 @@ export type Evidence =
   | { readonly kind: 'certificate'; readonly chain: readonly string[] }
   /** With `readable`, an ARCv2 session is signed but not encrypted. */
   | { readonly kind: 'ticket'; readonly expires: number; readonly readable: boolean }
+  | { readonly kind: 'token'; readonly signOn: SignOn; readonly expires: number }
   | { readonly kind: 'invitation' }
   /** PAM and an embedding program's `checkPassword` are asked only at the login. */
   | { readonly kind: 'none' };
@@ -48,6 +51,8 @@ export async function checkEvidence(
       if (evidence.expires <= Date.now())
         throw new SaslError('the Kerberos ticket has expired; run kinit, and connect again');
       return evidence.expires;
+    case 'token':
+      return ownSignOn(evidence.signOn, evidence.expires, config).until;
     case 'invitation':
       throw new SaslError('an enrolment runs no command; log in with the new certificate');
     case 'none':

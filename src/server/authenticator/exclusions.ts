@@ -6,7 +6,7 @@ import { legacyMechanisms } from '../../sasl/offer.js';
 import type { LoginConfig } from './login-config.js';
 
 /** What can shut out someone who has proved who they are. */
-type Exclusions = Pick<LoginConfig, 'arcd' | 'tls' | 'legacy' | 'accounts' | 'bans'>;
+type Exclusions = Pick<LoginConfig, 'arcd' | 'tls' | 'legacy' | 'accounts' | 'bans' | 'memberFile'>;
 
 /** Throws if nobody may come in from this address, or this person may not. */
 export function checkSource({ arcd, bans }: Exclusions, address: string, person?: Person): void {
@@ -14,6 +14,13 @@ export function checkSource({ arcd, bans }: Exclusions, address: string, person?
     throw new SaslError(`this server takes no calls from ${address}`);
   const ban = bans.manual(address, person);
   if (ban) throw new SaslError(banMessage(ban));
+}
+
+/** Throws if this person is banned at this address, or locked here or by the fleet. */
+export function checkPerson(config: Exclusions, address: string, person: Person): void {
+  checkSource(config, address, person);
+  const lock = config.accounts.lockOn(person) ?? config.memberFile?.lockOn(person);
+  if (lock !== undefined) throw new SaslError(`the account ${lock} is locked`);
 }
 
 /** Throws if an ARCv2 client may not use this mechanism. */
@@ -39,9 +46,5 @@ export function checkExclusions(config: Exclusions, caller: Caller): void {
     throw new SaslError(`${caller.mechanism} is no longer offered`);
   checkProtocol(config, caller);
   if (caller.mechanism === 'EXTERNAL') checkKeyProof(config, caller.keyProof);
-  for (const person of actor ? [actor, caller] : [caller]) {
-    checkSource(config, address, person);
-    const lock = config.accounts.lockOn(person);
-    if (lock !== undefined) throw new SaslError(`the account ${lock} is locked`);
-  }
+  for (const person of actor ? [actor, caller] : [caller]) checkPerson(config, address, person);
 }

@@ -13,12 +13,14 @@ import { claimOf } from './certificate-claim.js';
 import { leaseOf } from './evidence.js';
 import { checkExclusions, checkProtocol, checkSource } from './exclusions.js';
 import type { FileCopies } from './file-copies.js';
+import type { Fleet } from './fleet/fleet.js';
 import { methodFor, type MethodParts } from './mechanisms/choose.js';
 import type { Method, Proven } from './mechanisms/method.js';
 import { refusalOf } from './refusal.js';
 
 export interface LoginParts extends MethodParts {
   readonly files: FileCopies;
+  readonly fleet: Fleet;
 }
 
 interface LoginEvents {
@@ -54,7 +56,7 @@ export class Login {
   /** The connection is gone. A step that has begun still ends in a verdict, for the record. */
   abandon(): void {
     this.left.abort(new SaslError('the caller left'));
-    if (this.state === 'listening') this.end(null);
+    if (this.state === 'listening') this.giveUp();
   }
 
   private async answer(data: Buffer): Promise<void> {
@@ -74,7 +76,7 @@ export class Login {
 
     const result = first && data.length === 0 && !method.mayStartEmpty ? data : await method.step(data);
     if (!Buffer.isBuffer(result)) this.end(await this.acceptance(result));
-    else if (left.aborted) this.end(null);
+    else if (left.aborted) this.giveUp();
     else {
       this.state = 'listening';
       this.events.challenge(result);
@@ -86,6 +88,7 @@ export class Login {
       user,
       realm = '',
       aliases,
+      groups,
       authorizationName,
       finalData,
       hello = {},
@@ -95,9 +98,9 @@ export class Login {
       keyProof,
     } = proven;
     const { config, files } = this.parts;
-    const person = { user, realm, aliases };
+    const person = { user, realm, aliases, groups };
     this.identity = { ...person, keyProof };
-    if (this.opening.mechanism !== 'ANONYMOUS') checkUserName(user);
+    if (this.opening.mechanism !== 'ANONYMOUS' && !proven.signedOn) checkUserName(user);
     const wanted = authorizationName === '' ? user : prepare(authorizationName, 'user name');
     if (wanted !== user && wanted !== `${user}@${realm}`) this.identity = { ...named(wanted), actor: person, keyProof };
     // A password's check can take long.
@@ -108,6 +111,11 @@ export class Login {
     // The monitor would take it for a breach of the rules, and end this process.
     if (!v.is(VERDICT, verdict)) throw new SaslError('the names or the certificates of this login are too long');
     return verdict;
+  }
+
+  private giveUp(): void {
+    const failure = this.method?.failure?.();
+    this.end(failure ? this.denial(failure) : null);
   }
 
   private denial(error: unknown): Verdict {

@@ -33,7 +33,7 @@ async function setUp({ hooks, settings, successor }: Extract<ToAuthenticator, { 
   confine(givenIds());
   krb5Config.useIfNeeded();
   authenticator = new Authenticator(settings, new MonitorClient(rpc, hooks), new ReplayCache({ successor }));
-  await authenticator.problem();
+  await authenticator.health();
   link.send({ type: 'ready' });
 }
 

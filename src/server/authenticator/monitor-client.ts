@@ -63,6 +63,11 @@ export class MonitorClient {
     this.rpc.tell({ type: 'record', ...withinBounds(record) });
   }
 
+  /** Has root put a renewed certificate from the member file in place. */
+  renewCertificates(): void {
+    this.rpc.tell({ type: 'renew' });
+  }
+
   logError(message: string): void {
     this.rpc.tell({ type: 'log', message: short(message) });
   }

@@ -1,6 +1,7 @@
 import { addBan, describeLifted, listBans, removeBan, usersOf } from '../../accounts/ban-edits.js';
 import type { BanStore } from '../../accounts/bans.js';
 import * as edits from '../../accounts/edits.js';
+import { withSignOff } from '../../accounts/fleet.js';
 import { admitsOutsiders } from '../../config/outsiders.js';
 import { ArcError } from '../../errors.js';
 import { SaslError } from '../../sasl/mechanism.js';
@@ -14,6 +15,7 @@ import { parseDuration } from '../../text/quantity.js';
 import { TextError } from '../../text/text-error.js';
 import type { AuditRequest, Operated, ToAuthenticator } from '../ipc/authenticator-messages.js';
 import type { LoginConfig } from './login-config.js';
+import type { LoginParts } from './login.js';
 import { type MonitorClient, withinBounds } from './monitor-client.js';
 import { hashing } from './passwords.js';
 
@@ -48,9 +50,10 @@ async function changeAccount(
     return { text: await (action === 'add' ? edits.addAccount : edits.setPassword)(store, name, scram) };
   }
   if (action === 'unlock') return { text: await edits.unlockAccount(store, name) };
-  return {
-    text: await (action === 'lock' ? edits.lockAccount : edits.removeAccount)(store, name, admitsOutsiders(config)),
-  };
+  if (action === 'lock') return { text: await edits.lockAccount(store, name, admitsOutsiders(config)) };
+  const text = await edits.removeAccount(store, name, admitsOutsiders(config));
+  if (config.oidc.length > 0) await config.fleetFile?.replace((fleet) => withSignOff(fleet, name));
+  return { text };
 }
 
 /** What the arguments ask for: a text, or a change and how its record starts. Throws if they ask for neither. */
@@ -82,15 +85,20 @@ function banWork(asked: Asked, { bans }: LoginConfig): Work {
 }
 
 /** The reply has the record of a change, whether that was made or failed. */
-export async function manageLogins(asked: Asked, config: LoginConfig, monitor: MonitorClient): Promise<Operated> {
+export async function manageLogins(
+  asked: Asked,
+  config: LoginConfig,
+  { monitor, fleet }: LoginParts,
+): Promise<Operated> {
   let work: Work = '';
   try {
     work = asked.name === 'Accounts' ? accountWork(asked, config, monitor) : banWork(asked, config);
     if (typeof work === 'string') return { ok: true, text: work };
     const { text, ...fields } = await work.change();
+    const spread = ['lock', 'unlock', 'remove'].includes(work.action) ? await fleet.describeSpread() : '';
     return {
       ok: true,
-      text,
+      text: text + spread,
       record: withinBounds({ event: work.event, action: work.action, fields: { target: work.target, ...fields } }),
     };
   } catch (error) {

@@ -10,7 +10,7 @@ import { refuseDebugger } from '../../system/identity.js';
 import { hardLimit, setLimit, setLimits } from '../../system/limits.js';
 import { causeOf } from '../../text/failure.js';
 import { isFields } from '../../text/fields.js';
-import { FIRST_HELD_FD, ORDER_FD, REPORT_FD } from '../ipc/descriptors.js';
+import { FIRST_HELD_FD, ORDER_FD, REPORT_FD } from '../ipc/executor-descriptors.js';
 import { parseOrder } from './parse-order.js';
 import { runProgram } from './program.js';
 

@@ -1,7 +1,7 @@
 import { REPLACED } from '../../errors.js';
 import type { Ids } from '../../system/identity.js';
 import { isLimitName, type Limit } from '../../system/limits.js';
-import { ORDER_FD } from '../ipc/descriptors.js';
+import { ORDER_FD } from '../ipc/executor-descriptors.js';
 
 /** The same in all bundles of one build, and in no other. */
 declare const BUILD_ID: string;

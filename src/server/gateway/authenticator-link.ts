@@ -1,6 +1,6 @@
 import { isFields } from '../../text/fields.js';
 import { Link } from '../ipc/link.js';
-import type { LoginMessage, LoginReply, TlsFacts } from '../ipc/login-messages.js';
+import type { FleetRequest, LoginMessage, LoginReply, TlsFacts } from '../ipc/login-messages.js';
 
 const UNAVAILABLE = 'the server cannot check logins now; try again in a moment';
 
@@ -41,15 +41,22 @@ export class AuthenticatorLink {
     let tls: TlsFacts | undefined = facts;
     return {
       step: (data) => {
-        this.sessions.add(session);
-        if (this.open) this.link?.send({ type: 'sasl', session, data, tls });
-        else setImmediate(() => this.deny(session));
+        this.send({ type: 'sasl', session, data, tls });
         tls = undefined;
       },
-      close: () => {
-        if (this.sessions.delete(session) && this.open) this.link?.send({ type: 'close', session });
-      },
+      close: () => this.close(session),
     };
+  }
+
+  send(message: Extract<LoginMessage, { type: 'sasl' }> | FleetRequest): void {
+    this.sessions.add(message.session);
+    if (this.open) this.link?.send(message);
+    else setImmediate(() => this.deny(message.session));
+  }
+
+  /** The connection is gone. */
+  close(session: number): void {
+    if (this.sessions.delete(session) && this.open) this.link?.send({ type: 'close', session });
   }
 
   /** The authenticator has forgotten this login, and needs no word of its end. */
@@ -58,8 +65,9 @@ export class AuthenticatorLink {
   }
 
   private receive(message: unknown): void {
-    const { session, data } = isFields(message) ? message : {};
-    if (typeof session === 'number' && typeof data === 'string') this.reply({ type: 'challenge', session, data });
+    const { type, session, data, last } = isFields(message) ? message : {};
+    if (typeof session !== 'number' || typeof data !== 'string') return;
+    this.reply(type === 'fleet' ? { type, session, data, last: last !== false } : { type: 'challenge', session, data });
   }
 
   private deny(session: number): void {

@@ -5,7 +5,7 @@ import type { Outline } from '../../policy/rule.js';
 import { SlipCheck } from '../../policy/slips.js';
 import type { Request } from '../../protocol/command.js';
 import type { Defect } from '../../protocol/limits.js';
-import { formatLine } from '../../protocol/lines.js';
+import { ALPN_FLEET, formatLine } from '../../protocol/lines.js';
 import { lingeringClose } from '../../protocol/lingering-close.js';
 import { receiveDescriptors } from '../../system/receive.js';
 import { formatEndpoint } from '../../text/address.js';
@@ -18,6 +18,7 @@ import type { TlsFacts } from '../ipc/login-messages.js';
 import { UnfinishedInputs } from '../ipc/unfinished-inputs.js';
 import { AuthenticatorLink, type Exchange } from './authenticator-link.js';
 import { Connection } from './connection.js';
+import { FleetRelay } from './fleet-relay.js';
 import { Listener } from './listener.js';
 import { Login } from './login.js';
 import { Probes } from './probes.js';
@@ -36,7 +37,7 @@ function slipCheckOf({ commands }: GatewaySettings): SlipCheck {
 export class Gateway implements GatewayServices {
   private readonly listener: Listener;
   private readonly probes: Probes;
-  /** Connections that have not logged in, and ARCv2's for as long as they last. */
+  /** Connections that have not logged in, and those of ARCv2 and of the fleet for as long as they last. */
   private readonly logins = new Map<number, Pick<Login, 'receive' | 'refuse'>>();
   private readonly connections = new Map<number, Connection>();
   private readonly channels = new Map<number, JobReceiver>();
@@ -179,6 +180,11 @@ export class Gateway implements GatewayServices {
     const session = ++this.lastSession;
     socket.once('close', () => this.logins.delete(session));
     if (!(socket instanceof TLSSocket)) return this.greetLegacy(socket, peer, session, admitted);
+    if (socket.alpnProtocol === ALPN_FLEET) {
+      const relay = new FleetRelay(this, this.authenticator, socket, peer, session, () => admitted(false));
+      this.logins.set(session, relay);
+      return (why) => relay.refuse(why);
+    }
     const login = new Login(this, socket, peer, session, ({ anonymous, hello }, remainder) => {
       admitted(anonymous);
       this.logins.delete(session);

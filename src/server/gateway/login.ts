@@ -46,6 +46,8 @@ export class Login {
       case 'denied':
         this.refuse(reply.message);
         return;
+      case 'fleet':
+        return;
       case 'challenge':
         this.socket.write(formatLine('SASL', reply.data));
         if (this.provesKey) this.dropEarlyFrames();

@@ -1,9 +1,17 @@
 import type promClient from 'prom-client';
 import { version } from '../../../package.json';
-import type { GatewaySettings, Readings } from '../ipc/gateway-messages.js';
+import type { GatewaySettings, Page, Readings } from '../ipc/gateway-messages.js';
 
 type Labels = Record<string, string>;
 type Sample = readonly [labels: Labels, value: number];
+
+const FLEET_METRICS = {
+  fleet_list: "The number of the fleet's list that is in force here.",
+  fleet_list_age_seconds: 'How long ago the authority last confirmed that list.',
+  fleet_max_age_seconds: "The age at which this member refuses the fleet's users.",
+  fleet_members: 'The members of this authority.',
+  fleet_members_behind: 'Those that are not known to have the newest list.',
+};
 
 /** A gateway must call this while it can still read the files of its packages. */
 export function loadMetrics(): typeof promClient {
@@ -44,7 +52,7 @@ function durations(readings: Readings): promClient.Metric {
 }
 
 /** Prometheus metrics. Each label's value comes from the config or from a fixed list, never from a caller. */
-export function metricsText(readings: Readings, expiries: GatewaySettings['expiries']): Promise<string> {
+export function metricsText({ readings, fleet }: Page, expiries: GatewaySettings['expiries']): Promise<string> {
   const { Counter, Gauge, Registry } = loadMetrics();
   const registry = new Registry();
   const add = (
@@ -96,5 +104,9 @@ export function metricsText(readings: Readings, expiries: GatewaySettings['expir
   add('build_info', 'The release of arcxd.', [[{ version }, 1]], ['version']);
   const ending = Object.entries(expiries).map(([kind, moment]): Sample => [{ kind }, moment / 1000]);
   add('certificate_expiry_timestamp_seconds', 'When the first certificate of a kind expires.', ending, ['kind']);
+  for (const [name, help] of Object.entries(FLEET_METRICS)) {
+    const value = fleet?.[name];
+    if (typeof value === 'number') add(name, help, value);
+  }
   return registry.metrics();
 }

@@ -1,4 +1,6 @@
 import { createServer, type Server, type ServerResponse } from 'node:http';
+import { printable } from '../../text/printable.js';
+import { formatAge } from '../../text/quantity.js';
 import type { Page, PageName } from '../ipc/gateway-messages.js';
 import { metricsText } from './metrics.js';
 import type { GatewayServices } from './services.js';
@@ -15,6 +17,13 @@ function answer(response: ServerResponse, status: number, text: string): void {
   if (response.headersSent) return;
   response.writeHead(status, { 'content-type': 'text/plain; version=0.0.4; charset=utf-8', connection: 'close' });
   response.end(text);
+}
+
+function healthText({ problem = 'ok', fleet }: Page): string {
+  const age = fleet?.fleet_list_age_seconds;
+  const list =
+    typeof age === 'number' ? `the fleet's list ${Number(fleet?.fleet_list)} is ${formatAge(age * 1000)} old\n` : '';
+  return `${printable(problem)}\n${list}`;
 }
 
 /** Serves the metrics and the health check over HTTP. Each answer rests on the monitor's, so it shows that both processes work. */
@@ -49,8 +58,8 @@ export class Probes {
     this.waiting.delete(page.name);
     const [status, text] =
       page.name === 'health'
-        ? [page.problem === undefined ? 200 : 503, `${page.problem ?? 'ok'}\n`]
-        : [200, await metricsText(page.readings, this.gateway.settings.expiries)];
+        ? [page.problem === undefined ? 200 : 503, healthText(page)]
+        : [200, await metricsText(page, this.gateway.settings.expiries)];
     for (const response of askers) answer(response, status, text);
   }
 

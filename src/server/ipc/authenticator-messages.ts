@@ -1,6 +1,6 @@
 import type * as v from 'valibot';
 import type { Caller } from '../../policy/decision.js';
-import type { CHECKED, FROM_AUTHENTICATOR, OPERATED, VERDICT } from './from-authenticator.js';
+import type { CHECKED, FROM_AUTHENTICATOR, HEALTH, OPERATED, VERDICT } from './from-authenticator.js';
 import type { Frozen, Opening } from './gateway-messages.js';
 import type { LoginSettings } from './settings.js';
 
@@ -11,6 +11,7 @@ export type FromAuthenticator = Frozen<v.InferOutput<typeof FROM_AUTHENTICATOR>>
 export type AuditRequest = Omit<Extract<FromAuthenticator, { type: 'record' }>, 'type'>;
 export type Operated = Frozen<v.InferOutput<typeof OPERATED>>;
 export type Verdict = Frozen<v.InferOutput<typeof VERDICT>>;
+export type Health = v.InferOutput<typeof HEALTH>;
 export type Checked = v.InferOutput<typeof CHECKED>;
 export type LoginRefusal = Extract<Checked, { message: string }>;
 export type Lease = Exclude<Checked, LoginRefusal>;
@@ -65,5 +66,7 @@ export type ToAuthenticator =
   | { readonly type: 'check'; readonly caller: Caller; readonly evidence: string; readonly stamps: Stamps }
   /** The text of a Passwd that succeeds is the login's new evidence. */
   | ({ readonly type: 'operate'; readonly by: Caller } & LoginOperation)
-  /** The reply says why nobody could log in, or is null. */
+  /** The reply's text is a Spread, as JSON. With `wait`, the members get a moment to hear the newest list. */
+  | { readonly type: 'members'; readonly wait: boolean }
+  /** The reply is a Health. */
   | { readonly type: 'health'; readonly stamps: Stamps };

@@ -11,7 +11,8 @@ const name = v.pipe(
   text,
   v.check((given) => isArgument(given)),
 );
-const PERSON = { user: name, realm: name, aliases: v.optional(v.pipe(v.array(text), v.maxLength(1000))) };
+const texts = v.pipe(v.array(text), v.maxLength(1000));
+const PERSON = { user: name, realm: name, aliases: v.optional(texts), groups: v.optional(texts) };
 const IDENTITY = { ...PERSON, actor: v.optional(v.strictObject(PERSON)), keyProof: v.optional(v.literal(true)) };
 
 /** The caller may see `message`; `detail` is for the record. */
@@ -31,15 +32,13 @@ export const VERDICT = v.nullable(
 export const CHECKED = v.union([REFUSAL, LEASE]);
 
 /** The fields of a record that the authenticator may fill. The monitor adds the time, the chain and who asked. */
+const FIELDS = ['user', 'source', 'target', 'target_user', 'serial', 'until', 'reason', 'groups'] as const;
+const ACTION =
+  /^(?:enrol|renew|sign_on|join|recover|(?:add|passwd|(?:un)?lock|remove|ban_(?:add|remove))(?:_failed)?)$/;
 const RECORD = {
   event: v.picklist(['account', 'ban', 'control']),
-  fields: v.record(
-    v.picklist(['user', 'source', 'target', 'target_user', 'serial', 'until', 'reason']),
-    v.union([text, v.pipe(v.array(text), v.maxLength(1000))]),
-  ),
-  action: v.optional(
-    v.pipe(text, v.regex(/^(?:enrol|renew|(?:add|passwd|(?:un)?lock|remove|ban_(?:add|remove))(?:_failed)?)$/)),
-  ),
+  fields: v.record(v.picklist(FIELDS), v.union([text, texts])),
+  action: v.optional(v.pipe(text, v.regex(ACTION))),
 };
 export const OPERATED = v.strictObject({
   ok: v.boolean(),
@@ -47,8 +46,14 @@ export const OPERATED = v.strictObject({
   record: v.optional(v.strictObject(RECORD)),
 });
 
+/** Why nobody could log in now, and what `status` shows of the fleet. */
+export const HEALTH = v.strictObject({
+  problem: v.optional(textUpTo(200)),
+  fleet: v.optional(v.record(v.pipe(text, v.startsWith('fleet')), v.union([text, v.number()]))),
+});
+
 export const FROM_AUTHENTICATOR = v.variant('type', [
-  v.strictObject({ type: v.picklist(['stamps', 'keytab', 'pam']) }),
+  v.strictObject({ type: v.picklist(['stamps', 'keytab', 'pam', 'renew']) }),
   v.strictObject({ type: v.picklist(['open', 'replace']), path: text }),
   v.strictObject({ type: v.literal('findCredential'), user: text }),
   v.strictObject({ type: v.literal('checkPassword'), user: text, password: bytes }),

@@ -38,9 +38,14 @@ export interface Readings {
   readonly started: number;
 }
 
-export type Page =
-  | { readonly type: 'page'; readonly name: 'health'; readonly problem: string | undefined }
-  | { readonly type: 'page'; readonly name: 'metrics'; readonly readings: Readings };
+export interface Page {
+  readonly type: 'page';
+  readonly name: PageName;
+  readonly problem?: string;
+  /** What the authenticator says of the fleet, if this server is in one. */
+  readonly fleet?: Readonly<Record<string, string | number>>;
+  readonly readings: Readings;
+}
 
 export interface RecordingOrder extends Pick<Settings['recording'], 'max_size' | 'at_limit' | 'recipients'> {
   /** The request's words, with masked values hidden. */
@@ -61,6 +66,8 @@ export interface Started {
 export interface GatewaySettings {
   readonly tls: {
     readonly identities: readonly Identity[];
+    /** Which of them is from the server's fleet. */
+    readonly memberIndex: number | undefined;
     /** In PEM. Without any, no client is asked for a certificate. */
     readonly clientCas: readonly string[];
     readonly ciphers: readonly string[];

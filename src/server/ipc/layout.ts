@@ -49,6 +49,11 @@ function linesOf<Line>(text: string): Line[] {
   return text.split('\n').flatMap((line) => (line === '' ? [] : [JSON.parse(line) as Line]));
 }
 
+function statusRow([name, value]: [string, unknown]): string[] {
+  const text = name.endsWith('_seconds') ? formatAge(Number(value) * 1000) : [value].flat().join(', ');
+  return [`${name.replace(/_seconds$/, '').replaceAll('_', ' ')}:`, printable(text)];
+}
+
 function wantsJson(args: readonly string[]): boolean {
   if (args.length > 1 || (args[0] ?? 'json') !== 'json') throw new ArcError('REFUSED', 'its only argument is "json"');
   return args.length === 1;
@@ -64,7 +69,7 @@ export function laidOut({ text, layout }: Pick<ControlReply, 'text' | 'layout'>,
     case 'status': {
       if (wantsJson(args)) return text;
       const facts = linesOf<Fields>(text).flatMap((line) => Object.entries(line).filter(([name]) => name !== 'files'));
-      return table(facts.map(([name, value]) => [`${name.replace('_', ' ')}:`, printable([value].flat().join(', '))]));
+      return table(facts.map(statusRow));
     }
     case 'sessions':
       if (wantsJson(args)) return text;

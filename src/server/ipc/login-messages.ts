@@ -1,5 +1,7 @@
 // The messages between a gateway and the authenticator. None of them passes through the monitor.
+import { isIP } from 'node:net';
 import * as v from 'valibot';
+import { LONGEST_FLEET_LINE } from '../../protocol/lines.js';
 import type { Frozen, LoginResult } from './gateway-messages.js';
 import { COUNT, textUpTo } from './parse-message.js';
 
@@ -22,6 +24,18 @@ const TLS_FACTS = v.strictObject({
 export const LOGIN_MESSAGE = v.variant('type', [
   /** The first of a session has `tls`. */
   v.strictObject({ type: v.literal('sasl'), session: COUNT, data: bytes, tls: v.optional(TLS_FACTS) }),
+  /** A line of the fleet's protocol. */
+  v.strictObject({
+    type: v.literal('fleet'),
+    session: COUNT,
+    verb: textUpTo(20),
+    data: textUpTo(LONGEST_FLEET_LINE),
+    binding: bytes,
+    address: v.pipe(
+      textUpTo(64),
+      v.check((text) => isIP(text) !== 0),
+    ),
+  }),
   v.strictObject({ type: v.literal('close'), session: COUNT }),
 ]);
 
@@ -35,5 +49,15 @@ export interface Challenge {
   readonly data: string;
 }
 
+export type FleetRequest = Extract<LoginMessage, { type: 'fleet' }>;
+
+/** The whole line that answers a FleetRequest. Only the answer to a member that has proved itself is not the `last`. */
+export interface FleetAnswer {
+  readonly type: 'fleet';
+  readonly session: number;
+  readonly data: string;
+  readonly last: boolean;
+}
+
 /** What a gateway hears of a login: from the authenticator, and at its end from the monitor. */
-export type LoginReply = Challenge | LoginResult;
+export type LoginReply = Challenge | FleetAnswer | LoginResult;

@@ -3,6 +3,7 @@ import type { StorePlaces } from '../../accounts/stores.js';
 import type { Settings } from '../../config/keys.js';
 import type { ReadRules } from '../../files/read.js';
 import type { LogNote } from '../../log/settings.js';
+import type { Provider } from '../../oidc/provider.js';
 import type { Identity } from '../../pki/certificates.js';
 import type { Refusal, RunAs } from '../../policy/decision.js';
 import type { Defect } from '../../protocol/limits.js';
@@ -30,6 +31,10 @@ export interface LoginSettings extends Pick<Settings, 'guessing' | 'legacy'> {
   readonly serverCertificates: readonly string[];
   readonly clientCas: readonly string[];
   readonly authority: Identity | undefined;
+  readonly fleet: Pick<Settings['fleet'], 'refresh' | 'max_age' | 'host_lifetime' | 'authority'>;
+  /** On a member: the fleet's CA in PEM, and which of the server's certificates is from it. */
+  readonly member: { readonly ca: string; readonly index: number } | undefined;
+  readonly oidc: readonly Provider[];
 }
 
 /** A file that the authenticator may ask for. Only a `store` can be replaced, and the keytab is never given whole. */

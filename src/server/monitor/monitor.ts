@@ -56,7 +56,7 @@ export async function startMonitor(
   let current = await runningConfig(loaded, tasks, resolver);
   const totals = new Totals();
   const auditLog = new AuditLog(startup.audit, {
-    fsync: () => current.settings.audit.fsync,
+    settings: () => current.settings.audit,
     written: (line, link) =>
       current.settings.audit.syslog && log.toSyslog(Facility.authpriv, Severity.notice, line, link),
   });
@@ -71,10 +71,10 @@ export async function startMonitor(
   const gateways = new Map<number, Service>();
   const sessions = new Map<Session, Caller>();
   const base = { config: () => current, startup, hooks, log, tasks, resolver, auditor, gateways, sessions, stopping };
-  const authenticator = new Authenticator(base);
   const spares = new Spares(startup, log);
   const reused = new ReusedRunners();
   const reloads = new Reloads(startup.source, { ...base, apply });
+  const authenticator = new Authenticator({ ...base, reloads });
   const parts: OperationParts & GatewaysParts & { startup: Startup } = {
     ...base,
     authenticator,

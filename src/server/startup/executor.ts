@@ -6,7 +6,7 @@ import { closeAll } from '../../system/descriptors.js';
 import { koffiBinary } from '../../system/koffi-binary.js';
 import { makeMemoryFile } from '../../system/memory-file.js';
 import { causeOf } from '../../text/failure.js';
-import { executorDescriptors, FIRST_HELD_FD, REPORT_FD } from '../ipc/descriptors.js';
+import { executorDescriptors, FIRST_HELD_FD, REPORT_FD } from '../ipc/executor-descriptors.js';
 import { failureIn, formatOrder, type Order } from '../ipc/order.js';
 import type { Executor } from '../ipc/startup.js';
 import { BUILD } from './programs.js';

@@ -20,7 +20,7 @@ import type { LoginSettings } from '../ipc/settings.js';
 
 /** The policy in force, and the files as they are now. */
 export type DelegationFacts = Policy &
-  Pick<Stores, 'accounts' | 'bans'> &
+  Omit<Stores, 'realms'> &
   Pick<LoginSettings, 'arcd' | 'tls'> & { readonly lists: ListFiles };
 
 /** An expired rule may be renewed, and a password outlasts that. So it counts for every action but a lock. */
@@ -33,7 +33,7 @@ function surveyOf(config: DelegationFacts, action: string): Survey {
     rules,
     actAs: config.actAs,
     know(who): Promise<Known> {
-      const key = JSON.stringify([who.user, who.realm, who.aliases]);
+      const key = JSON.stringify([who.user, who.realm, who.aliases, who.groups]);
       const found = asked.get(key) ?? gatherMemberships(who, exact, config, wide).then((known) => ({ who, known }));
       asked.set(key, found);
       return found;

@@ -1,5 +1,5 @@
 import { randomBytes, randomUUID, X509Certificate } from 'node:crypto';
-import { storePlaces } from '../../accounts/stores.js';
+import { auditHost, storePlaces } from '../../accounts/stores.js';
 import { disabledCommands } from '../../config/disabled-commands.js';
 import { type LoadedConfig, storeFaults } from '../../config/load.js';
 import { KEYTAB_FILE } from '../../config/logins.js';
@@ -63,11 +63,12 @@ function outlineOf({ path, parameters, hasMask, isHelp }: Rule): Outline {
 }
 
 function gatewaySettings(config: LoadedConfig): GatewaySettings {
-  const { identities, clientCas, authority } = config.tlsFiles;
-  const own = authority ? [authority.certificate] : [];
+  const { identities, clientCas, authority, member } = config.tlsFiles;
+  const own = [authority?.certificate, member?.ca].filter((each) => each !== undefined);
   return {
     tls: {
       identities,
+      memberIndex: member?.index,
       clientCas: config.arcd.sasl_mechanisms.includes('EXTERNAL') ? [...clientCas, ...own].map(String) : [],
       ciphers: config.tls.ciphers,
       ticketKeys: config.tls.resumption ? newTicketKeys() : undefined,
@@ -93,9 +94,15 @@ function gatewaySettings(config: LoadedConfig): GatewaySettings {
   };
 }
 
+/** As the config was found when it was read, even if the host has joined or left a fleet since. */
+function placesOf(config: LoadedConfig): LoginSettings['stores'] {
+  return storePlaces(config, config.tlsFiles.member !== undefined);
+}
+
 function loginSettings(config: LoadedConfig): LoginSettings {
   const { arcd, tls, tlsFiles, guessing, legacy } = config;
-  const { authority } = tlsFiles;
+  const { authority, member } = tlsFiles;
+  const { refresh, max_age: maxAge, host_lifetime: lifetime, authority: address } = config.fleet;
   return {
     main: { service: config.main.service },
     arcd: {
@@ -117,17 +124,20 @@ function loginSettings(config: LoadedConfig): LoginSettings {
     },
     guessing,
     legacy,
-    stores: storePlaces(config),
+    stores: placesOf(config),
     serverCertificates: tlsFiles.identities.map(({ cert }) => cert),
     clientCas: tlsFiles.clientCas.map(String),
     authority: authority && { cert: authority.cert, key: authority.key },
+    fleet: { refresh, max_age: maxAge, host_lifetime: lifetime, authority: address },
+    member: member && { ca: member.ca.toString(), index: member.index },
+    oidc: config.oidc,
   };
 }
 
 function sharedFiles(config: LoadedConfig): SharedFile[] {
   const keytabs = config.arcd.sasl_mechanisms.some(isKerberos) ? [config.arcd.keytab] : [];
   return [
-    ...Object.values(storePlaces(config)).map((place) => ({ ...place, ...STORED_FILE, kind: 'store' as const })),
+    ...Object.values(placesOf(config)).map((place) => ({ ...place, ...STORED_FILE, kind: 'store' as const })),
     ...(config.tls.crl ?? []).map((path) => ({ path, ...CRL_FILE, kind: 'crl' as const, markers: [] })),
     ...keytabs.map((path) => ({ path, ...KEYTAB_FILE, kind: 'keytab' as const, markers: [] })),
   ];
@@ -172,7 +182,7 @@ export async function serverSettings(config: LoadedConfig, before?: ServerSettin
   const postponed = Object.entries(fixedSettings(config)).filter(([name, value]) => value !== fixed[name]);
   return {
     logging,
-    audit,
+    audit: { ...audit, host: auditHost(config) },
     recording,
     limits: withShares(limits),
     digest,
@@ -190,7 +200,7 @@ export async function serverSettings(config: LoadedConfig, before?: ServerSettin
     login: loginSettings(config),
     listStamps: Object.fromEntries(config.lists.known().map(({ path, stamp }) => [path, stamp])),
     sharedFiles: sharedFiles(config),
-    certificateFiles: config.tls.certificate,
+    certificateFiles: config.tlsFiles.certificateFiles,
     fixed,
     notes: [
       ...[...disabledCommands(config), ...storeFaults(config)].map((problem): LogNote => [

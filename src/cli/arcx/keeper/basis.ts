@@ -1,10 +1,12 @@
 import { X509Certificate } from 'node:crypto';
 import { mayHaveKerberos } from '../../../client/choice.js';
 import type { Dialed, Dialer } from '../../../client/dialer.js';
+import { whyVoid } from '../../../client/fleet/known-fleet.js';
+import { isRemovedKey, savedRoute } from '../../../client/fleet/route.js';
 import { filesOf, readHabits, readKnownHost } from '../../../client/known-hosts.js';
 import { chosenMechanism, type ClientOptions } from '../../../client/options.js';
 import { systemBundles } from '../../../client/trust.js';
-import { expiryOf } from '../../../pki/certificates.js';
+import { expiryOf, isMemberCertificate } from '../../../pki/certificates.js';
 import { MECHANISMS } from '../../../protocol/names.js';
 import { isKerberos } from '../../../sasl/mechanism.js';
 import type { Endpoint } from '../../../text/address.js';
@@ -22,7 +24,9 @@ function heedsTicket(options: ClientOptions, offered: readonly string[]): boolea
 
 /** The same, as far as it is known before a login. */
 function mayHeedTicket(options: ClientOptions, endpoint: Endpoint): boolean {
-  const isEnrolled = readKnownHost(endpoint)?.logins.some(({ certificate }) => certificate !== undefined) ?? false;
+  const isEnrolled =
+    readKnownHost(endpoint)?.logins.some(({ certificate }) => certificate !== undefined) ??
+    savedRoute(endpoint) !== undefined;
   return options.cert === undefined && !isEnrolled && heedsTicket(options, readHabits(endpoint).offered ?? MECHANISMS);
 }
 
@@ -30,6 +34,16 @@ function mayHeedTicket(options: ClientOptions, endpoint: Endpoint): boolean {
 function renewalTime({ cert }: ClientOptions, { mechanism, credentials: { certificate } }: Dialed): number {
   if (mechanism !== 'EXTERNAL' || cert !== undefined || certificate === undefined) return Infinity;
   return (Date.now() + expiryOf(new X509Certificate(certificate.cert))) / 2;
+}
+
+/** Whether the server's fleet, if it has one, has nothing against it now. Its file changes too often for a stamp. */
+function isVouchedFor({ pin: given }: ClientOptions, { route: then, tls }: Dialed): boolean {
+  if (then === undefined)
+    return (
+      !tls || given !== undefined || !isMemberCertificate(tls.certificate) || !isRemovedKey(tls.certificate, tls.pin)
+    );
+  const now = then.fleet.home ? savedRoute(then.host) : then;
+  return now?.host.pin === then.host.pin && whyVoid(now.fleet, now.host) === undefined;
 }
 
 /**
@@ -46,11 +60,12 @@ export async function beginBasis(
   if (early?.unfit !== undefined && mayHeedTicket(options, dialer.endpoint)) return early.unfit;
 
   return async (dialed) => {
-    const { mechanism, offered = [], principal } = dialed;
-    const bySystem = (options.ca ?? options.pin) === undefined && !dialer.hasSavedKey;
-    const stamps = [...stampsOf(filesOf(dialer.endpoint)), ...(bySystem ? authorities : [])];
+    const { mechanism, offered = [], principal, route } = dialed;
+    const bySystem = (options.ca ?? options.pin) === undefined && !dialer.hasSavedKey && !route;
+    const homes = route?.fleet.home ? [route.fleet.home] : [];
+    const stamps = [...stampsOf([dialer.endpoint, ...homes].flatMap(filesOf)), ...(bySystem ? authorities : [])];
     const until = dialer.isSavedAsBefore() ? renewalTime(options, dialed) : 0;
-    const isCurrent = (): boolean => Date.now() < until && areUnchanged(stamps);
+    const isCurrent = (): boolean => Date.now() < until && areUnchanged(stamps) && isVouchedFor(options, dialed);
     if (mechanism === 'EXTERNAL' || !heedsTicket(options, offered)) return isCurrent;
     const tickets = early ?? (await ticketState());
     if (principal !== undefined && !tickets.holds(principal))

@@ -1,6 +1,6 @@
 // What the Node client and a keeper say to each other, as lines of JSON. After `ready`, they speak ARC/3.0's frames.
 import type { Socket } from 'node:net';
-import type { ClientOptions } from '../../../client/options.js';
+import type { DialOptions } from '../../../client/options.js';
 import type { ErrorCode } from '../../../error-codes.js';
 import { LineReader } from '../../../protocol/lines.js';
 import type { Detail } from '../trace.js';
@@ -11,7 +11,7 @@ const LONGEST_LINE = 16 * 1024 * 1024;
 
 export interface Wanted {
   /** Each is plain data. */
-  readonly options: ClientOptions;
+  readonly options: DialOptions;
   /** Without it, no new connection is made. */
   readonly persist: number | undefined;
   /** Log in anew, in the place of a kept connection. */

@@ -23,6 +23,7 @@ const OF_LOGIN = [
   'user',
   'actAs',
   'passwordFile',
+  'tokenFile',
   'mechanism',
   'ca',
   'pin',

@@ -1,5 +1,6 @@
 import { ENROLMENT } from '../../../protocol/names.js';
 import { anonymousMethod } from './anonymous.js';
+import { bearerMethod, type BearerParts } from './bearer.js';
 import { enrolmentMethod } from './enrolment.js';
 import { type CertificateParts, externalMethod } from './external.js';
 import { kerberosMethod, type KerberosParts } from './kerberos.js';
@@ -7,7 +8,7 @@ import type { Attempt, Method, SecretParts } from './method.js';
 import { plainMethod } from './plain.js';
 import { scramMethod } from './scram.js';
 
-export type MethodParts = SecretParts & KerberosParts & CertificateParts;
+export type MethodParts = SecretParts & KerberosParts & CertificateParts & BearerParts;
 
 export async function methodFor(attempt: Attempt, parts: MethodParts): Promise<Method> {
   switch (attempt.mechanism) {
@@ -20,6 +21,8 @@ export async function methodFor(attempt: Attempt, parts: MethodParts): Promise<M
       return externalMethod(attempt, parts);
     case ENROLMENT:
       return enrolmentMethod(attempt, parts);
+    case 'OAUTHBEARER':
+      return bearerMethod(attempt, parts);
     case 'ANONYMOUS':
       return anonymousMethod();
     case 'GSSAPI':

@@ -3,12 +3,13 @@ import type { Proof } from '../../../sasl/mechanism.js';
 import type { Opening } from '../../ipc/gateway-messages.js';
 import type { TlsFacts } from '../../ipc/login-messages.js';
 import type { Evidence } from '../evidence.js';
+import type { Holder } from '../holder.js';
 import type { LoginConfig } from '../login-config.js';
 import type { MonitorClient } from '../monitor-client.js';
 import type { Throttle } from '../throttle.js';
 
 /** A proof, with what it rests on, and `until` when that holds if no file and no setting changes. */
-export interface Proven extends Proof {
+export interface Proven extends Proof, Pick<Holder, 'groups' | 'signedOn'> {
   readonly evidence: Evidence;
   readonly until: number;
   /** The client's own certificate, if the login was by that. */
@@ -23,6 +24,8 @@ export interface Method {
   claimedUser?(): string | undefined;
   /** Its first message may be empty. For any other, an empty one asks for an empty challenge (RFC 4422 section 5). */
   readonly mayStartEmpty?: boolean;
+  /** Why the login has failed, if its last challenge only told the client so. */
+  failure?(): Error | undefined;
   /** Frees what the exchange holds. */
   close?(): void;
 }

@@ -34,7 +34,7 @@ export class Reloads {
     private source: ConfigSource,
     private readonly parts: ReloadParts,
   ) {
-    const timer = setInterval(() => void this.turns.take(() => this.renew()), RENEWAL_MS).unref();
+    const timer = setInterval(() => void this.renew(), RENEWAL_MS).unref();
     parts.stopping.addEventListener('abort', () => clearInterval(timer));
   }
 
@@ -65,10 +65,12 @@ export class Reloads {
     });
   }
 
-  private renew(): Promise<void> {
+  /** The authenticator can ask for this too, so only a few may wait. */
+  async renew(): Promise<void> {
     const { config, apply, log } = this.parts;
+    if (this.turns.load > 3) return;
     const failed = (error: unknown): void => log.write('error', `cannot renew the certificates: ${causeOf(error)}`);
-    return this.nextConfig({ type: 'renew' }, config().packed).then(apply).catch(failed);
+    await this.turns.take(() => this.nextConfig({ type: 'renew' }, config().packed).then(apply).catch(failed));
   }
 
   private async nextConfig(task: Task, ...packed: Buffer[]): Promise<RunningConfig> {

@@ -36,6 +36,7 @@ export interface RequestParts {
   readonly hooks: Hooks;
   /** The gateways that run now, by process id. */
   readonly gateways: ReadonlyMap<number, Service>;
+  readonly reloads: { renew(): Promise<void> };
   readonly auditor: Auditor;
   readonly log: Log;
 }
@@ -66,6 +67,8 @@ export class AuthenticatorRequests {
         return this.connect('files', JSON.stringify(find(login.arcd.keytab, 'keytab')), login.main.service);
       case 'pam':
         return this.connect('pam', login.arcd.pam_service);
+      case 'renew':
+        return this.parts.reloads.renew();
       case 'findCredential':
         return hooks.findCredential?.(request.user);
       case 'checkPassword':

@@ -1,23 +1,15 @@
 import { closeSync } from 'node:fs';
-import * as v from 'valibot';
+import type * as v from 'valibot';
 import { callerFields } from '../../../audit/caller-fields.js';
 import type { Caller } from '../../../policy/decision.js';
 import { named } from '../../../policy/person.js';
 import { makeSocketPair } from '../../../system/sockets.js';
 import { causeOf } from '../../../text/failure.js';
-import { clip, printable } from '../../../text/printable.js';
-import type {
-  LoginOperation,
-  LoginRefusal,
-  Operated,
-  SessionLease,
-  Stamps,
-  ToAuthenticator,
-  Verdict,
-} from '../../ipc/authenticator-messages.js';
-import { CHECKED, OPERATED, VERDICT } from '../../ipc/from-authenticator.js';
+import { clip } from '../../../text/printable.js';
+import type { Health, LoginOperation, LoginRefusal, Operated, SessionLease } from '../../ipc/authenticator-messages.js';
+import type { Stamps, ToAuthenticator, Verdict } from '../../ipc/authenticator-messages.js';
+import { CHECKED, HEALTH, OPERATED, VERDICT } from '../../ipc/from-authenticator.js';
 import type { Opening, ToGateway } from '../../ipc/gateway-messages.js';
-import { textUpTo } from '../../ipc/parse-message.js';
 import type { ControlReply } from '../../ipc/replies.js';
 import { Service } from '../processes/service.js';
 import { AuthenticatorRequests, type RequestParts } from './authenticator-requests.js';
@@ -114,10 +106,9 @@ export class Authenticator {
     return { ok, text, layout: 'unescaped' };
   }
 
-  /** Why nobody could log in now, if nobody could. */
-  problem(): Promise<string | undefined> {
-    const asked = this.ask({ type: 'health', stamps: this.requests.stamps() }, v.optional(textUpTo(200)));
-    return inTime(asked, PATIENCE_MS.health).then((text) => text && printable(text), causeOf);
+  health(): Promise<Health> {
+    const asked = this.ask({ type: 'health', stamps: this.requests.stamps() }, HEALTH);
+    return inTime(asked, PATIENCE_MS.health).catch((error: unknown) => ({ problem: causeOf(error) }));
   }
 
   /** For a request that needs no answer. A process that is started later gets none of them. */
@@ -129,7 +120,7 @@ export class Authenticator {
     await this.newest?.stop();
   }
 
-  private ask<Value>(request: ToAuthenticator, schema: v.GenericSchema<unknown, Value>): Promise<Value> {
+  ask<Value>(request: ToAuthenticator, schema: v.GenericSchema<unknown, Value>): Promise<Value> {
     return this.newest?.rpc.call(request, schema) ?? Promise.reject(new Error('the authenticator has not started'));
   }
 

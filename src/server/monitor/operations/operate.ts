@@ -3,6 +3,7 @@ import { ArcError } from '../../../errors.js';
 import type { Log } from '../../../log/log.js';
 import { causeOf } from '../../../text/failure.js';
 import type { Fields } from '../../../text/fields.js';
+import { OPERATED } from '../../ipc/from-authenticator.js';
 import type { ControlReply, Outcome } from '../../ipc/replies.js';
 import type { Tasks } from '../processes/tasks.js';
 import type { Asked } from '../requests/stages.js';
@@ -29,6 +30,8 @@ async function perform(asked: Asked, parts: OperationParts): Promise<Outcome> {
   switch (name) {
     case 'Status':
       return status(asked, parts);
+    case 'Members':
+      return authenticator.ask({ type: 'members', wait: args.length > 0 }, OPERATED);
     case 'Sessions':
       return listSessions(parts);
     case 'Kill':

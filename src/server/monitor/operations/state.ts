@@ -1,5 +1,6 @@
 import { formatMoment } from '../../../text/format-moment.js';
 import { jsonLine } from '../../../text/printable.js';
+import type { Health } from '../../ipc/authenticator-messages.js';
 import type { Page, PageName, Readings } from '../../ipc/gateway-messages.js';
 import type { Outcome } from '../../ipc/replies.js';
 import type { Startup } from '../../ipc/startup.js';
@@ -20,26 +21,25 @@ export interface StateParts extends LiveParts {
   readonly stopping: AbortSignal;
 }
 
-/** Why the daemon could not run every command now, if it could not. */
-async function healthProblem({ stopping, auditor, authenticator, startup }: StateParts): Promise<string | undefined> {
-  if (stopping.aborted) return 'shutting down';
-  return auditor.failing ? 'the audit log cannot be written' : (whyReplaced(startup.build) ?? authenticator.problem());
+/** Its `problem` is why the daemon could not run every command now, if it could not. */
+async function healthOf({ stopping, auditor, authenticator, startup }: StateParts): Promise<Health> {
+  if (stopping.aborted) return { problem: 'shutting down' };
+  const { problem, fleet } = await authenticator.health();
+  const own = auditor.failing ? 'the audit log cannot be written' : whyReplaced(startup.build);
+  return { problem: own ?? problem, fleet };
 }
 
-function readings({ totals, auditor, reloads, startup, sessions, jobs, approvals }: StateParts): Readings {
-  const audit = { auditFailing: auditor.failing, diskLow: auditor.diskLow, summarised: auditor.summarised };
-  const activity = { sessions: sessions.size, running: jobs.size, pending: approvals.size };
-  const counts = { totals: [...totals], buckets: BUCKETS };
-  return { ...counts, ...activity, ...audit, reloadFailed: reloads.failed, started: startup.started };
+function activityOf({ sessions, jobs, approvals }: LiveParts): Pick<Readings, 'sessions' | 'running' | 'pending'> {
+  return { sessions: sessions.size, running: jobs.size, pending: approvals.size };
 }
 
 export async function status({ by }: Asked, parts: StateParts): Promise<Outcome> {
   const { reloads, startup } = parts;
   const { names, settings } = parts.config();
   const { accounts, bans } = settings.login.stores;
-  const { sessions, running, pending } = readings(parts);
+  const { problem: state = 'serving', fleet } = await healthOf(parts);
   const text = jsonLine({
-    state: (await healthProblem(parts)) ?? 'serving',
+    state,
     version: startup.version,
     executor: startup.executor.kind,
     pid: process.pid,
@@ -48,9 +48,8 @@ export async function status({ by }: Asked, parts: StateParts): Promise<Outcome>
     last_reload: reloads.failed ? 'failed' : 'ok',
     listening: startup.listening,
     rules: names.rules.length,
-    sessions,
-    running,
-    pending,
+    ...activityOf(parts),
+    ...fleet,
     // Where the files are is for the tools on the host, not for a delegate.
     files: by ? undefined : { accounts: accounts.path, bans: bans.path, audit: startup.audit.path },
   });
@@ -59,6 +58,8 @@ export async function status({ by }: Asked, parts: StateParts): Promise<Outcome>
 
 /** What a gateway needs for `/health` or `/metrics`. */
 export async function pageOf(name: PageName, parts: StateParts): Promise<Page> {
-  if (name === 'health') return { type: 'page', name, problem: await healthProblem(parts) };
-  return { type: 'page', name, readings: readings(parts) };
+  const { totals, auditor, reloads, startup } = parts;
+  const audit = { auditFailing: auditor.failing, diskLow: auditor.diskLow, summarised: auditor.summarised };
+  const counts = { totals: [...totals], buckets: BUCKETS, reloadFailed: reloads.failed, started: startup.started };
+  return { type: 'page', name, ...(await healthOf(parts)), readings: { ...counts, ...activityOf(parts), ...audit } };
 }

@@ -3,7 +3,7 @@ import { Socket } from 'node:net';
 import { makePipe } from '../../../system/descriptors.js';
 import { makeMemoryFile } from '../../../system/memory-file.js';
 import type { Program } from '../../../system/spawn.js';
-import { executorDescriptors } from '../../ipc/descriptors.js';
+import { executorDescriptors } from '../../ipc/executor-descriptors.js';
 import { failureIn, formatOrder, type Order } from '../../ipc/order.js';
 import type { Executor } from '../../ipc/startup.js';
 import { type Child, startChild } from './children.js';

@@ -55,7 +55,7 @@ export type ServeClass = (
 
 /** An operation that is asked for: by a delegate; or, without `by`, by the daemon's own user on the control socket. */
 export interface Asked {
-  readonly name: OperationName;
+  readonly name: OperationName | 'Members';
   readonly args: readonly string[];
   readonly by?: Caller;
   /** A new password, where the operation takes one. */

@@ -1,0 +1,17 @@
+import { withSignOff } from '../../accounts/fleet.js';
+import { openStores } from '../../accounts/stores.js';
+import type { Config } from '../../config/build.js';
+import { loginName } from '../../sasl/names.js';
+import { printable } from '../../text/printable.js';
+
+/** Whether this server has sign-ons to end. It keeps no list of their certificates, so any name may have one. */
+export function takesSignOns(config: Config): boolean {
+  return config.providers.length > 0 && openStores(config).fleetFile !== undefined;
+}
+
+/** Ends the sign-ons so far of everyone whom the name reaches, and gives a line that says so. */
+export async function signOff(config: Config, given: string): Promise<string> {
+  const name = loginName(given);
+  await openStores(config).fleetFile?.replace((fleet) => withSignOff(fleet, name));
+  return `Ended any sign-on of ${printable(name)}. Only a lock, or their provider, keeps them from signing on again.\n`;
+}

@@ -1,0 +1,217 @@
+import type { X509Certificate } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { nameOfHost } from '../../../accounts/fleet.js';
+import type { Membership, MemberStore } from '../../../accounts/member.js';
+import { FleetChannel } from '../../../fleet/channel.js';
+import { digestOfList, newNonce, type Notice, openStatement, type Signed } from '../../../fleet/statement.js';
+import { shareLived } from '../../../pki/certificates.js';
+import { SaslError } from '../../../sasl/mechanism.js';
+import { provePossession } from '../../../sasl/possession.js';
+import { causeOf } from '../../../text/failure.js';
+import type { Fields } from '../../../text/fields.js';
+import { clip } from '../../../text/printable.js';
+import { formatAge } from '../../../text/quantity.js';
+import type { Health } from '../../ipc/authenticator-messages.js';
+import type { FileCopies } from '../file-copies.js';
+import type { LoginConfig, Standing } from '../login-config.js';
+import type { MonitorClient } from '../monitor-client.js';
+import { Confirmation } from './confirmation.js';
+
+const PATIENCE_MS = 10_000;
+const FIRST_RETRY_MS = 250;
+/** The authority holds a question back for no longer. */
+const LONGEST_WAIT_MS = 300_000;
+/** An answer without news is stored once the stored one has this share of `max_age` behind it. */
+const STORED_SHARE = 0.01;
+const STORED_MS = 2000;
+const REMOVED = 'this host was removed from its fleet';
+
+interface MemberParts {
+  readonly config: () => LoginConfig;
+  readonly files: FileCopies;
+  readonly monitor: MonitorClient;
+}
+
+interface Joined {
+  readonly file: MemberStore;
+  readonly ca: X509Certificate;
+  readonly certificate: X509Certificate;
+}
+
+/** The side of a fleet that asks who is out. It keeps one connection to its authority, for as long as it is a member. */
+export class Member {
+  /** The newest answer, and the key that it was given to. The member file may have an older one. */
+  private newest: { readonly key: string; readonly confirmation: Confirmation } | undefined;
+  private readonly storedOnes = new WeakMap<Membership, Confirmation>();
+  /** A newer list than the stored one has come, and could not be stored. */
+  private unstored = false;
+  /** Why the authority was last not heard. */
+  private trouble: string | undefined;
+  private following = new AbortController();
+
+  constructor(private readonly parts: MemberParts) {}
+
+  /** To be called with each new config, which may be that of another fleet, or of none. */
+  restart(): void {
+    this.following.abort();
+    this.following = new AbortController();
+    const joined = this.joined();
+    if (joined) void this.follow(joined, this.following.signal);
+  }
+
+  /** Throws a SaslError while the fleet's users cannot be let in. */
+  standing(): Standing {
+    const why = this.whyClosed();
+    if (why !== undefined) throw new SaslError(`${why}, so it lets none of the fleet's users in`);
+    const { membership, confirmation } = this.present();
+    return { ...membership, now: confirmation.fleetTime };
+  }
+
+  notice(): Notice {
+    const { confirmation, ca } = this.present();
+    return { ...confirmation.signed, ca: ca.toString() };
+  }
+
+  health(): Health {
+    const { confirmation } = this.present();
+    const { authority, number } = confirmation.statement;
+    const { max_age: maxAge } = this.parts.config().fleet;
+    return {
+      problem: this.whyClosed(),
+      fleet: {
+        fleet: `member of ${nameOfHost(authority)}`,
+        fleet_list: number,
+        fleet_list_age_seconds: Math.round((Number.isFinite(confirmation.age) ? confirmation.age : maxAge) / 1000),
+        fleet_max_age_seconds: maxAge / 1000,
+        ...(this.trouble !== undefined && { fleet_trouble: clip(this.trouble, 500) }),
+      },
+    };
+  }
+
+  private joined(): Joined | undefined {
+    const { memberFile: file, tlsFiles } = this.parts.config();
+    return file && tlsFiles.member && { file, ...tlsFiles.member };
+  }
+
+  private present(): Joined & { membership: Membership; confirmation: Confirmation } {
+    const joined = this.joined();
+    if (joined === undefined) throw new SaslError('this server is no member of a fleet');
+    const membership = joined.file.current();
+    if (
+      this.newest?.key === membership.stored.key &&
+      this.newest.confirmation.statement.number === membership.statement.number
+    )
+      return { ...joined, membership, confirmation: this.newest.confirmation };
+    const confirmation = this.storedOnes.get(membership) ?? Confirmation.of(membership);
+    this.storedOnes.set(membership, confirmation);
+    return { ...joined, membership, confirmation };
+  }
+
+  private whyClosed(): string | undefined {
+    const { confirmation } = this.present();
+    const { age, statement } = confirmation;
+    if (statement.hosts.length === 0) return REMOVED;
+    if (this.unstored) return "this host cannot store its fleet's newest list";
+    if (age === Infinity)
+      return "this host's clock was set back, and it has not heard from its fleet's authority since";
+    return age < this.parts.config().fleet.max_age
+      ? undefined
+      : `this host has not heard from its fleet's authority for ${formatAge(age)}`;
+  }
+
+  private async follow(joined: Joined, stopped: AbortSignal): Promise<void> {
+    const { config, monitor } = this.parts;
+    for (let retry = FIRST_RETRY_MS; ; retry *= 2) {
+      const before = this.newest;
+      const trouble = await this.converse(joined, stopped).catch(causeOf);
+      if (stopped.aborted) return;
+      if (trouble !== this.trouble) monitor.logError(`cannot refresh the fleet's list: ${trouble}`);
+      this.trouble = trouble;
+      if (this.newest !== before && trouble !== REMOVED) retry = FIRST_RETRY_MS;
+      // At random, so that the members of an authority that has restarted do not all come at once.
+      const pause = Math.min(retry, config().fleet.refresh * 0.8) * (0.5 + Math.random() / 2);
+      if (await sleep(pause, false, { signal: stopped }).catch(() => true)) return;
+    }
+  }
+
+  /** Asks again and again, over one connection. Gives or throws why that has ended. */
+  private async converse(joined: Joined, stopped: AbortSignal): Promise<string> {
+    const { config, files } = this.parts;
+    await files.update();
+    const { membership, confirmation } = this.present();
+    const { key, list } = membership.stored;
+    const { authority } = confirmation.statement;
+    const { authority: given, refresh } = config().fleet;
+    const place = given ? { names: [given.host] as const, port: given.port ?? authority.port } : authority;
+    const channel = await FleetChannel.openAny(place, PATIENCE_MS, undefined, stopped);
+    try {
+      let nonce = newNonce();
+      const proof = provePossession('member key', key, channel.binding);
+      const greeting = await channel.ask('HELLO', { proof, statement: confirmation.signed, nonce }, PATIENCE_MS);
+      if (greeting.recover === true) await channel.ask('RECOVER', { list }, 6 * PATIENCE_MS);
+      if (greeting.statement !== undefined) await this.take(greeting, nonce, joined, key);
+      for (let wait = 0, gone = greeting.statement !== undefined; !gone; wait = Math.min(refresh, LONGEST_WAIT_MS)) {
+        nonce = newNonce();
+        const { hosts, number } = joined.file.current().statement;
+        const have = hosts.length > 0 ? number : 0;
+        const answer = await channel.ask(
+          'POLL',
+          { have, wait, nonce, renew: this.keyToRenew(joined) },
+          wait + PATIENCE_MS,
+        );
+        gone = (await this.take(answer, nonce, joined, key)).statement.hosts.length === 0;
+        if (!gone) this.trouble = undefined;
+      }
+      return REMOVED;
+    } finally {
+      channel.close();
+    }
+  }
+
+  /** After a third of its life, which leaves an authority that is down a long time to come back. */
+  private keyToRenew({ certificate }: Joined): string | undefined {
+    return shareLived(certificate, this.present().confirmation.fleetTime) > 1 / 3
+      ? certificate.publicKey.export({ type: 'spki', format: 'der' }).toString('base64')
+      : undefined;
+  }
+
+  /** Throws unless the answer is the authority's own, to this very question, and no step back. */
+  private async take(answer: Fields, nonce: string, { file, ca }: Joined, key: string): Promise<Confirmation> {
+    const { config, monitor } = this.parts;
+    const { stored, statement: old } = file.current();
+    const statement = openStatement(answer.statement, ca);
+    if (statement === undefined) throw new Error("the answer is not signed by the fleet's CA");
+    const stays = statement.hosts.length > 0;
+    if (
+      stays &&
+      (statement.number < old.number ||
+        (statement.number === old.number && old.hosts.length > 0 && statement.list !== old.list))
+    )
+      throw new Error(`the answer has list ${statement.number}, which is not newer than list ${old.number}`);
+    if (statement.nonce !== nonce) throw new Error('the answer is an old one, replayed');
+    const list = stays && typeof answer.list === 'string' ? answer.list : stored.list;
+    if (stays && digestOfList(list) !== statement.list) throw new Error('the list is not the one that was signed');
+
+    // `openStatement` has checked its form.
+    const { text, signature } = answer.statement as Signed;
+    const confirmation = new Confirmation({ text, signature }, statement, Date.now());
+    const certificate = typeof answer.certificate === 'string' ? answer.certificate : stored.certificate;
+    const isNews = statement.number !== old.number || statement.hosts.length !== old.hosts.length;
+    const isDue = Math.abs(Date.now() - stored.confirmed) > Math.max(STORED_MS, config().fleet.max_age * STORED_SHARE);
+    const hasMoved = JSON.stringify(statement.authority) !== JSON.stringify(old.authority);
+    if (isNews || isDue || hasMoved || certificate !== stored.certificate) {
+      const next = { ...stored, certificate, statement: confirmation.signed, confirmed: confirmation.came, list };
+      try {
+        await file.update((now) => (now.key === key ? next : now));
+      } catch (error) {
+        this.unstored = isNews;
+        if (isNews) throw error;
+        monitor.logError(causeOf(error));
+      }
+    }
+    this.unstored = false;
+    this.newest = { key, confirmation };
+    if (certificate !== stored.certificate) monitor.renewCertificates();
+    return confirmation;
+  }
+}

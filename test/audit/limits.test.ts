@@ -18,7 +18,10 @@ const caller = (user, source = '192.0.2.1') => ({ user, source, port: 5000, mech
 async function open() {
   const folder = tempFolder();
   const path = join(folder, 'audit.log');
-  const audit = new AuditLog(await claimLog(path), { fsync: () => false, written: () => undefined });
+  const audit = new AuditLog(await claimLog(path), {
+    settings: () => ({ fsync: false, host: 'web1' }),
+    written: () => undefined,
+  });
   vi.useFakeTimers();
   later(() => vi.useRealTimers());
   const log = new Log({ level: 63, destination: { file: join(folder, 'log') } });

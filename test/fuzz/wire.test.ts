@@ -17,7 +17,7 @@ import { creditFrame, encodeRequest, jsonFrame } from '../../src/protocol/payloa
 import { parseProxyHeader } from '../../src/protocol/proxy-header.js';
 import { SaslError } from '../../src/sasl/mechanism.js';
 import { Connection } from '../../src/server/gateway/connection.js';
-import { serverNameIn } from '../../src/server/gateway/server-name.js';
+import { serverNameIn } from '../../src/server/gateway/client-hello.js';
 import { FROM_GATEWAY } from '../../src/server/ipc/from-gateway.js';
 import { fuzz } from '../support/fuzz.js';
 import { listen } from '../support/wire.js';

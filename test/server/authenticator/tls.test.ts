@@ -5,7 +5,7 @@ import { connect } from 'node:tls';
 import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
 import { Dialer } from '../../../src/client/dialer.js';
-import { peekServerName, serverNameIn } from '../../../src/server/gateway/server-name.js';
+import { peekHello, serverNameIn } from '../../../src/server/gateway/client-hello.js';
 import { needs, programPath } from '../../support/needs.js';
 import { makePki } from '../../support/openssl.js';
 import { failure, person } from '../../support/processes.js';
@@ -143,7 +143,7 @@ test('the server name is found in a real ClientHello, however it is cut, and no 
   await fc.assert(
     fc.asyncProperty(fc.nat(hello.length - 1), fc.nat(255), async (at, byte) => {
       const stream = new PassThrough();
-      const name = new Promise((resolve) => peekServerName(stream, resolve));
+      const name = new Promise((resolve) => peekHello(stream, resolve)).then(serverNameIn);
       for (const piece of [hello.subarray(0, at), hello.subarray(at)]) stream.write(piece);
       expect([await name, stream.read()]).toEqual(['db1.test', hello]);
       expect(serverNameIn(Buffer.from(hello).fill(byte, at, at + 1)) ?? 'none').toMatch(/^[\w.-]+$/);

@@ -4,6 +4,7 @@ import { buildRig, type Rig } from './rig/rig.js';
 import { Stage, TREE } from './rig/stage.js';
 import { audit } from './rows/audit.js';
 import { bulk, latency } from './rows/bulk.js';
+import { fleet } from './rows/fleet.js';
 import { launch } from './rows/launch.js';
 import { crowd, library } from './rows/library.js';
 import { login } from './rows/login.js';
@@ -24,6 +25,7 @@ const ALONE = {
   'stalls-lookups': lookupStalls,
   audit,
   login,
+  fleet,
 };
 
 /** `stalls` stands for each part whose name starts with it. */

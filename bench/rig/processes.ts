@@ -26,3 +26,14 @@ export function memoryOf(pids: readonly number[]): number {
   const files = Math.max(...pids.map((pid) => procField(pid, 'status', 'RssFile')));
   return pids.reduce((sum, pid) => sum + procField(pid, 'smaps_rollup', 'Pss_Anon'), files) * 1024;
 }
+
+/** The milliseconds of processor time that they and their ended children have used. */
+export function cpuTimeOf(pids: readonly number[]): number {
+  // The fields from utime to cstime, in ticks of 10 ms. The name before them may hold spaces.
+  const ticks = (pid: number): string[] =>
+    readFileSync(`/proc/${pid}/stat`, 'latin1')
+      .replace(/^.*\) /s, '')
+      .split(' ')
+      .slice(11, 15);
+  return pids.flatMap(ticks).reduce((sum, each) => sum + 10 * Number(each), 0);
+}

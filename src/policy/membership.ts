@@ -25,8 +25,7 @@ function exactly(person: Person): Comparison {
   const isMeant = (text: string): boolean => !person.user.startsWith(PROVIDER_PREFIX) || text.includes(PROVIDER_PREFIX);
   return {
     user: ({ users }) => names.map((name) => users.get(name)).find(Boolean),
-    pattern: ({ kind, exact, text }) =>
-      isMeant(text) && matchesAny(exact, kind === 'regex' ? [fullName(person)] : names),
+    pattern: ({ kind, exact, text }) => isMeant(text) && matchesAny(exact, kind === 'regex' ? names.slice(1) : names),
     anySpelling: false,
   };
 }
@@ -36,7 +35,7 @@ function inAnySpelling(person: Person, localRealms: LocalRealms): Comparison {
   const spellings = names.map(foldCase);
   return {
     user: ({ folded }) => spellings.map((name) => folded.get(name)).find(Boolean),
-    pattern: ({ exact, anyCase }) => matchesAny(exact, names) || matchesAny(anyCase, spellings),
+    pattern: ({ exact, anyCase }) => matchesAny(exact, names) || matchesAny(anyCase, [...names, ...spellings]),
     anySpelling: true,
   };
 }

@@ -17,7 +17,7 @@ import { creditFrame, encodeRequest, jsonFrame } from '../../src/protocol/payloa
 import { parseProxyHeader } from '../../src/protocol/proxy-header.js';
 import { SaslError } from '../../src/sasl/mechanism.js';
 import { Connection } from '../../src/server/gateway/connection.js';
-import { serverNameIn } from '../../src/server/gateway/client-hello.js';
+import { protocolsIn, serverNameIn } from '../../src/server/gateway/client-hello.js';
 import { FROM_GATEWAY } from '../../src/server/ipc/from-gateway.js';
 import { fuzz } from '../support/fuzz.js';
 import { listen } from '../support/wire.js';
@@ -129,16 +129,18 @@ fuzz(
 
 async function clientHello() {
   const server = createServer();
-  const client = connect({ port: await listen(server), host: '127.0.0.1', servername: 'a.example' }).on(
-    'error',
-    () => undefined,
-  );
+  const client = connect({
+    port: await listen(server),
+    host: '127.0.0.1',
+    servername: 'a.example',
+    ALPNProtocols: ['h2', 'arc/3'],
+  }).on('error', () => undefined);
   const [hello] = await once((await once(server, 'connection'))[0], 'data');
   client.destroy();
   // Its random bytes would make each run differ.
   return [
     hello
-      .subarray(0, hello.indexOf('a.example') + 9)
+      .subarray(0, hello.indexOf('arc/3') + 5)
       .fill(1, 11, 43)
       .fill(1, 44, 76),
   ];
@@ -146,6 +148,10 @@ async function clientHello() {
 
 fuzz('server names in a ClientHello', clientHello, [Refused], (bytes) => {
   if (serverNameIn(bytes) === undefined) throw new Refused();
+});
+
+fuzz('protocol names in a ClientHello', clientHello, [Refused], (bytes) => {
+  if (protocolsIn(bytes).length === 0) throw new Refused();
 });
 
 const layer = kerberosLayer({ wrap: (data) => data, unwrap: (data) => data }, 4096);

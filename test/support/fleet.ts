@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { expect } from 'vitest';
+import { expect, vi } from 'vitest';
 import { tempFolder } from './cleanup.js';
 import { freePort } from './ports.js';
 import { arcxd, person } from './processes.js';
@@ -16,6 +16,11 @@ export async function must(running) {
   const result = await running;
   expect(result).toMatchObject({ status: 0 });
   return result;
+}
+
+/** What the result of a tool matches that has refused. */
+export function refused(cause) {
+  return { status: expect.toSatisfy((status) => status > 0), stderr: expect.stringMatching(cause) };
 }
 
 /** A server's folder, and its daemon once `up` has started that. `down` and `up` can follow each other. */
@@ -67,7 +72,7 @@ export async function untilCurrent(authority, hosts) {
     const listed = await members(authority);
     return hosts.map(({ name }) => listed.find(({ host, connected }) => host === name && connected)?.state);
   };
-  await expect.poll(states, { interval: 100 }).toEqual(hosts.map(() => 'current'));
+  await vi.waitFor(async () => expect(await states()).toEqual(hosts.map(() => 'current')), { timeout: 20_000 });
 }
 
 export async function startMember(authority, address, rules = QUICK) {

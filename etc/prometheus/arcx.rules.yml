@@ -17,3 +17,8 @@ groups:
         expr: arcx_certificate_expiry_timestamp_seconds - time() < 14 * 86400
       - alert: ArcxGuessing
         expr: increase(arcx_bans_total[15m]) > 0
+      - alert: ArcxFleetListOld
+        expr: arcx_fleet_list_age_seconds > arcx_fleet_max_age_seconds / 4
+      - alert: ArcxFleetMembersBehind
+        expr: arcx_fleet_members_behind > 0
+        for: 10m

@@ -113,7 +113,7 @@ test("a host cannot join with another's key, and a removed one does not come bac
 test.each([
   ['NOTICE {}\r\nNOTICE {}', /before the answer/],
   ['HELLO {"a":"\x01"}', /control character/],
-  [`HELLO ${'x'.repeat(2 ** 20)}`, /too long/],
+  [`HELLO ${'x'.repeat(2 ** 20)}`, /longer than the limit/],
   ['HELLO [', /malformed/],
 ])('a line out of order gets its cause (%#)', async (line, cause) => {
   const peer = await rawClient(authority, { ALPNProtocols: ['arc-fleet/1'] });

@@ -4,7 +4,6 @@ import { beforeAll, expect, test } from 'vitest';
 import { forTheFile, tempFolder } from '../support/cleanup.js';
 import {
   answered,
-  enrol,
   fromAll,
   hostAt,
   members,

@@ -2,7 +2,7 @@ import { ArcError } from '../errors.js';
 import { stemOf } from '../policy/person.js';
 import { isSameName } from '../policy/same-name.js';
 import { ANONYMOUS } from '../protocol/names.js';
-import { checkUserName, isProviderName } from '../sasl/names.js';
+import { checkUserName, isProviderName, withEscapes } from '../sasl/names.js';
 import { prepare } from '../sasl/prep.js';
 import { formatMoment } from '../text/format-moment.js';
 import { sourceOf } from '../text/network.js';
@@ -21,7 +21,7 @@ export interface BanOptions {
 
 /** A ban of a name under which nobody can log in, such as a glob or a group, would stop nobody. */
 function bannedName(given: string): string {
-  const name = prepare(given, 'user name');
+  const name = prepare(withEscapes(given), 'user name');
   if (name !== ANONYMOUS && !isProviderName(name)) checkUserName(name);
   return name;
 }

@@ -1,7 +1,7 @@
 import { ArcError } from '../errors.js';
 import { named, reaches } from '../policy/person.js';
 import { isSameName } from '../policy/same-name.js';
-import { loginName } from '../sasl/names.js';
+import { withEscapes, loginName } from '../sasl/names.js';
 import { prepare } from '../sasl/prep.js';
 import type { Verifier } from '../sasl/scram-keys.js';
 import { printable, quoted } from '../text/printable.js';
@@ -97,7 +97,7 @@ export async function lockAccount(store: AccountStore, given: string, outsiders:
  * name reaches it, nothing changes.
  */
 export async function unlockAccount(store: AccountStore, given: string): Promise<string> {
-  const name = prepare(given, 'user name');
+  const name = prepare(withEscapes(given), 'user name');
   let lifted: string[] = [];
   await store.update(({ accounts }) => {
     const meant = [...accounts.values()].filter((each) => isSameName(each.name, name, store.localRealms));

@@ -3,13 +3,14 @@ import * as v from 'valibot';
 import type { SignOn } from '../pki/sign-on.js';
 import { type LocalRealms, reaches } from '../policy/person.js';
 import { parseFields } from '../text/fields.js';
-import { type Fleet, REMOVAL, REVOCATION, SIGN_OFF, withMoments } from './fleet.js';
+import { DEPARTURE, type Fleet, REMOVAL, REVOCATION, SIGN_OFF, withMoments } from './fleet.js';
 import type { AccountStore } from './store.js';
 
 /** A later release may add fields. */
 const LIST = v.object({
   locks: v.array(v.string()),
   revoked: v.array(REVOCATION),
+  departures: v.array(DEPARTURE),
   sign_offs: v.array(SIGN_OFF),
   /** Those whose sign-ons count. */
   providers: v.array(v.string()),
@@ -30,6 +31,7 @@ export function formatList(accounts: AccountStore, fleet: Fleet, providers: read
   return JSON.stringify({
     locks: [...accounts.all().values()].flatMap(({ name, locked }) => (locked ? name : [])),
     revoked: Array.from(keys, ([key, until]) => withMoments({ key, until })),
+    departures: fleet.departures.map(withMoments),
     sign_offs: fleet.sign_offs.map(withMoments),
     providers,
     removed: fleet.removed.map(withMoments),

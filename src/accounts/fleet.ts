@@ -20,6 +20,8 @@ export const REMOVAL = v.strictObject({ ...PLACE, pin: v.string(), number: v.num
 export const REVOCATION = v.strictObject({ key: v.string(), until: MOMENT });
 /** The sign-ons from before that time, of everyone whom the name reaches, count no more. */
 export const SIGN_OFF = v.strictObject({ name: v.string(), time: MOMENT });
+/** No certificate that was issued to this name before that time counts, not even one that a restore has lost the record of. */
+export const DEPARTURE = v.strictObject({ name: v.string(), time: MOMENT, until: MOMENT });
 
 const FILE = v.strictObject({
   /** How members and clients reach this server. It has none until its first host is invited. */
@@ -31,6 +33,7 @@ const FILE = v.strictObject({
   removed: v.array(REMOVAL),
   /** Those that members have brought back after a restore. The account file has the others. */
   revoked: v.array(REVOCATION),
+  departures: v.array(DEPARTURE),
   sign_offs: v.array(SIGN_OFF),
   /** The newest lists that were signed, oldest first. */
   lists: v.array(v.strictObject({ number: v.number(), digest: v.string() })),
@@ -54,6 +57,7 @@ function tidy(fleet: Fleet): Fleet {
     invitations: fleet.invitations.filter(({ expires }) => expires > now),
     removed: fleet.removed.filter(({ time }) => time + HOST_MEMORY_MS > now),
     revoked: fleet.revoked.filter(({ until }) => until > now),
+    departures: fleet.departures.filter(({ until }) => until > now),
     sign_offs: fleet.sign_offs.filter(({ time }) => time + LONGEST_SIGN_ON_MS > now),
     lists: fleet.lists.slice(-MOST_LISTS),
   };
@@ -68,7 +72,7 @@ const FORMAT: Format<Fleet, Fleet> = {
     authority,
     ...Object.fromEntries(Object.entries(lists).map(([name, items]) => [name, converted<Fields>(items, withMoments)])),
   }),
-  empty: () => ({ members: [], invitations: [], removed: [], revoked: [], sign_offs: [], lists: [] }),
+  empty: () => ({ members: [], invitations: [], removed: [], revoked: [], departures: [], sign_offs: [], lists: [] }),
   known: new WeakMap(),
 };
 
@@ -103,4 +107,10 @@ export function withoutMembers(fleet: Fleet, leaving: readonly Member[]): Fleet 
 
 export function withSignOff(fleet: Fleet, name: string): Fleet {
   return { ...fleet, sign_offs: [...fleet.sign_offs.filter((each) => each.name !== name), { name, time: Date.now() }] };
+}
+
+/** `lifetime` is the longest that a certificate of theirs may still last. */
+export function withDeparture(fleet: Fleet, name: string, lifetime: number): Fleet {
+  const [others, time] = [fleet.departures.filter((each) => each.name !== name), Date.now()];
+  return { ...fleet, departures: [...others, { name, time, until: time + lifetime }] };
 }

@@ -30,6 +30,8 @@ export interface Membership {
   /** By their folded case. */
   readonly locks: ReadonlyMap<string, string>;
   readonly revoked: ReadonlySet<string>;
+  /** When each name was last removed. */
+  readonly departures: ReadonlyMap<string, number>;
 }
 
 function read(stored: StoredMembership): Membership {
@@ -39,7 +41,8 @@ function read(stored: StoredMembership): Membership {
     throw new Error('its list is not the one that its statement names');
   const list = parseList(stored.list);
   const locks = new Map(list.locks.map((name) => [foldCase(name), name]));
-  return { stored, statement, list, locks, revoked: new Set(list.revoked.map(({ key }) => key)) };
+  const departures = new Map(list.departures.map(({ name, time }) => [name, time]));
+  return { stored, statement, list, locks, departures, revoked: new Set(list.revoked.map(({ key }) => key)) };
 }
 
 const FORMAT: Format<StoredMembership, Membership | undefined> = {

@@ -49,11 +49,11 @@ export async function mergeLogs<Row>(files: readonly string[], merge: Merge<Row>
       for (const line of lines) {
         const { fields, intact } = parseRecord(line) ?? {};
         // The class Audit cuts a long record short, and this merge adds to one, so their hashes cannot fit.
-        if (!intact && !fields?.cut && fields?.called === undefined)
+        if (!intact && !fields?.cut && (called !== undefined || fields?.called === undefined))
           warn(at, fields ? 'this record is damaged' : 'this is no audit record');
         if (fields === undefined || !matches(fields, query, localRealms)) continue;
         // A host can claim any name in its records, but not the one by which it was called.
-        const own = called !== undefined && called !== fields.host ? { ...fields, called } : fields;
+        const own = called === undefined ? fields : { ...fields, called: called === fields.host ? undefined : called };
         const host = [own.called, own.host, file].find((each) => typeof each === 'string') ?? file;
         found.set(`${host} ${hashOf(line)}`, {
           time: Date.parse(String(fields.time)) || 0,

@@ -2,6 +2,7 @@ import type { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import type { TLSSocket } from 'node:tls';
 import { ArcError } from '../errors.js';
+import { isMemberCertificate } from '../pki/certificates.js';
 import { chainFault } from '../pki/certificates.js';
 import { type Endpoint, formatEndpoint, isAddress, withoutZone } from '../text/address.js';
 import { causeOf, codeOf } from '../text/failure.js';
@@ -28,6 +29,17 @@ export class UnknownServer extends ArcError {
     readonly aside?: string,
   ) {
     super('UNTRUSTED_SERVER', message);
+  }
+}
+
+/** A CA has certified the server as a member of its fleet, which says nothing of whether it still is one. */
+export class Unvouched extends ArcError {
+  constructor(server: string, pin: string) {
+    super(
+      'UNTRUSTED_SERVER',
+      `${server} is not trusted: it has the certificate of a fleet's member, but no word that it still is one; ` +
+        `give that fleet's CA with --ca and call it by the name and port of its invitation, or check its key with its operator and give --pin ${pin}`,
+    );
   }
 }
 
@@ -114,6 +126,8 @@ export function verifyServer(
     return undefined;
 
   const fault = certificateFault(socket, certificate, endpoint.host);
+  const isPinned = trust.source === 'given' && trust.pin !== undefined;
+  if (fault === undefined && !isPinned && isMemberCertificate(certificate)) throw new Unvouched(server, pin);
   if (fault === undefined) return undefined;
   const message = `${server} is not trusted: ${fault}`;
   if (trust.source === 'given')

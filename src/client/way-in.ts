@@ -7,7 +7,7 @@ import { type CertifiedLogin, hasExpired, holdsCa } from './fleet/ask.js';
 import { whyVoid } from './fleet/known-fleet.js';
 import type { FleetLogin } from './fleet/login.js';
 import type { Route } from './fleet/route.js';
-import type { Habits, KnownHost, SavedLogin } from './known-hosts.js';
+import { type Habits, type KnownHost, type SavedLogin, serverId } from './known-hosts.js';
 import { chosenMechanism, type DialOptions, identityOf, provide } from './options.js';
 import type { Trust } from './trust.js';
 
@@ -62,6 +62,19 @@ export function wantsFleetLogin(call: Call): boolean {
   return call.token !== undefined
     ? call.options.cert === undefined
     : isOpen(call) && (call.options.fleet !== undefined || saved === undefined || saved.signOn === true || signsOn);
+}
+
+/**
+ * Whether a fleet that lists the server has a say in this call. Any fleet can list any name. So where the user has a
+ * word of their own for the server, no other fleet gets their token, or replaces their sign-on there.
+ */
+export function heeds(call: Call, { fleet }: Route): boolean {
+  const { endpoint, options, token, interactive, known } = call;
+  if (options.fleet !== undefined || (token === undefined && !interactive && !savedLogin(call)?.signOn)) return true;
+  if (options.ca !== undefined) return holdsCa(options.ca, new X509Certificate(fleet.ca));
+  return (
+    (options.pin ?? known) === undefined || (fleet.home !== undefined && serverId(fleet.home) === serverId(endpoint))
+  );
 }
 
 export function fleetCredentials(

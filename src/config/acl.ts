@@ -1,3 +1,4 @@
+import { unescape } from 'node:querystring';
 import { LiveFile } from '../files/live-file.js';
 import type { Acl, AclEntry } from '../policy/rule.js';
 import { PROVIDER_PREFIX } from '../protocol/names.js';
@@ -35,7 +36,10 @@ function itemsOf(text: string): string[] {
 function providerEntry(given: string, at: Place): AclEntry {
   const [, provider = '', mark, rest = ''] = /^oidc:([\w-]+)([:/])(\S.*)$/i.exec(given) ?? [];
   const text = `${PROVIDER_PREFIX}${provider.toLowerCase()}${mark ?? ''}${rest}`;
-  if (mark === '/' && !isGlob(rest)) return { text, at, kind: 'oidc', name: text.slice(PROVIDER_PREFIX.length) };
+  if (/\s/.test(rest))
+    throw new TextError(`${quoted(given)} holds a space; put a comma between entries, and write %20 for one in a name`);
+  if (mark === '/' && !isGlob(rest))
+    return { text, at, kind: 'oidc', name: unescape(text.slice(PROVIDER_PREFIX.length)) };
   if (mark !== ':')
     throw new TextError(`${quoted(given)} is not oidc:PROVIDER:USER or, without wildcards, oidc:PROVIDER/GROUP`);
   if (!/^[\w.@+/:=~%*?[\]!-]+$/.test(rest) || (rest.includes('!') && !isGlob(rest)))

@@ -34,6 +34,8 @@ export interface Statement {
   readonly floor: number;
   /** The asker's own random text, which shows them that this is no replay. */
   readonly nonce?: string;
+  /** The pin of the key with which a member has asked. Anyone could have passed its nonce on. */
+  readonly asker?: string;
 }
 
 export interface Signed {
@@ -74,6 +76,7 @@ function isStatement(fields: Fields): fields is Fields & Statement {
     [number, time, maxAge, floor].every(Number.isSafeInteger) &&
     typeof list === 'string' &&
     typeof nonce === 'string' &&
+    (fields.asker === undefined || isPin(fields.asker)) &&
     whole === true &&
     isHost(authority) &&
     isListOf(hosts, isHost) &&

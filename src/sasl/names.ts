@@ -1,3 +1,4 @@
+import { unescape } from 'node:querystring';
 import { ANONYMOUS, PROVIDER_PREFIX } from '../protocol/names.js';
 import { quoted } from '../text/printable.js';
 import { SaslError } from './mechanism.js';
@@ -28,7 +29,7 @@ export function accountName(text: string): string {
 
 /** Whether a name has the form `oidc:PROVIDER:USER`, in any letter case. */
 export function isProviderName(name: string): boolean {
-  return /^oidc:[\w-]+:[^\s,;#"'*?[\]]+$/i.test(name);
+  return /^oidc:[\w-]+:[\w.@+/:=~%-]+$/i.test(name);
 }
 
 /** The name of a provider's user. What an ACL could not spell is escaped as in a URL, so no two values give one name. */
@@ -46,7 +47,13 @@ export function aliasesOf(provider: string, user: string, names: readonly string
   return [...new Set([user, ...bare, ...[...bare, ...ids].map((name) => providerName(provider, name))])];
 }
 
+/** A provider's user as a tool's argument names them, with or without the escapes. Any other name stays as it is. */
+export function withEscapes(text: string): string {
+  const [, provider, value = ''] = /^oidc:([\w-]+):([^*?[\]]+)$/i.exec(text) ?? [];
+  return provider === undefined ? text : providerName(provider.toLowerCase(), unescape(value));
+}
+
 /** A name that someone can log in under: an account's, or that of a provider's user. */
 export function loginName(text: string): string {
-  return isProviderName(text) ? prepare(text, 'user name') : accountName(text);
+  return isProviderName(withEscapes(text)) ? withEscapes(text) : accountName(text);
 }

@@ -39,6 +39,11 @@ test('a record is shown under the name by which its host was called, whatever it
     const merged = await show(['--json', '-'], (prefixed('web', web) + input).replaceAll('\n', '\r\n'));
     expect([starts(merged), merged.stderr]).toEqual([['alice web', 'bob mail', 'carol web'], '']);
   }
+  const forged = await show(
+    ['--json', '-'],
+    prefixed('db', db).replaceAll('"host":"db"', '"host":"db","called":"web"'),
+  );
+  expect([starts(forged), forged.stderr]).toEqual([['bob db'], expect.stringContaining('damaged')]);
 });
 
 test('a damaged record, a host that failed and a missing file are each named', async () => {

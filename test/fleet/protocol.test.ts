@@ -127,10 +127,12 @@ test('a member takes no list that its CA has not signed, and serves as no author
   await untilCurrent(authority, [host]);
   const stored = host.json('member.json');
   const list = JSON.stringify({ ...JSON.parse(stored.list), locks: [] });
+  const [{ login }] = claimsOf(stored.statement.text).hosts;
+  const removal = { hosts: [], asker: claimsOf(web.json('member.json').statement.text).hosts[0].login };
   const answerWith =
     (key, digest) =>
     (verb, { nonce }) => {
-      const claims = { ...claimsOf(stored.statement.text), number: 9999, list: digest, nonce };
+      const claims = { ...claimsOf(stored.statement.text), number: 9999, list: digest, nonce, asker: login, ...more };
       return verb === 'POLL' ? { statement: signStatement(claims, createPrivateKey(key)), list } : {};
     };
   for (const [place, cause] of [
@@ -139,6 +141,8 @@ test('a member takes no list that its CA has not signed, and serves as no author
       /not signed by the fleet's CA/,
     ],
     [await fakeAuthority(authority, answerWith(authority.read('ca.key'), 'other')), /not the one that was signed/],
+    [await fakeAuthority(authority, answerWith(authority.read('ca.key'), '', removal)), /given to someone else/],
+    [await fakeAuthority(authority, () => ({ recover: stored.statement })), /replayed/],
   ]) {
     await host.daemon.reload(`${RULES}${QUICK}authority = 127.0.0.1:${place}`);
     await expect.poll(async () => (await host.status()).fleet_trouble).toMatch(cause);

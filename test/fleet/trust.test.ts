@@ -17,6 +17,7 @@ import {
   startAuthority,
   startMember,
   untilCurrent,
+  withWho,
 } from '../support/fleet.js';
 import { keeping, NO_NODE } from '../support/keeper.js';
 import { needs } from '../support/needs.js';
@@ -46,6 +47,11 @@ needs('faketime')('clients stop trusting a removed host that goes on as before',
   for (const name of ['lists', 'calls', 'waits']) people.push(await enrol(authority, name));
   const [lists, calls, waits] = people;
   for (const user of people) await must(user.who(host));
+  await must(authority.tool('cert issue', ['cron', '--out', authority.path('cron')]));
+  const flags = ['--ca', 'ca.pem', '--cert', 'cron.pem', '--key', 'cron.key'].map((word, at) =>
+    at % 2 ? authority.path(word) : word,
+  );
+  await must(withWho(person()).who(host, flags));
   await host.daemon.reload(host.read('conf.d/test.conf').replace(QUICK, DEAF));
   await must(authority.tool('host remove', [host.name]));
   await untilCurrent(authority, [web]);
@@ -58,6 +64,8 @@ needs('faketime')('clients stop trusting a removed host that goes on as before',
     expect(await user.who(host, ['--ca', authority.path('ca.pem')])).toEqual(failure(/was removed from its fleet/));
   }
   expect(await waits.who(host, [], skewed('+25h'))).toEqual(failure(/not trusted/));
+  const late = await withWho(person()).who(host, flags, skewed('+25h'));
+  expect(late).toEqual(failure(/not trusted: it has no recent word .* --pin/));
   expect(host.audit('login')).toHaveLength(logins);
 });
 

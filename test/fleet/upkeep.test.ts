@@ -82,6 +82,26 @@ test('a restored authority takes back the hosts that joined and left after its b
   expect(await bob.who(stays)).toEqual(failure(/bob is locked/));
 });
 
+test('after a restore, a rebuilt host keeps its place, and a removal ends certificates that have no record', async () => {
+  const authority = await startAuthority();
+  const old = await startMember(authority, '127.0.1.2');
+  await enrol(authority, 'dave');
+  const backup = ['accounts.json', 'fleet.json'].map((name) => [name, authority.read(name)]);
+  const dave = await enrol(authority, 'dave');
+  await old.down();
+  const rebuilt = await startMember(authority, '127.0.1.2');
+  await authority.down();
+  for (const [name, text] of backup) authority.write(name, text);
+
+  await authority.up();
+  await untilCurrent(authority, [rebuilt]);
+  expect(await dave.who(rebuilt)).toEqual(answered('dave'));
+  await must(authority.tool('user remove', ['dave']));
+  await untilCurrent(authority, [rebuilt]);
+  expect(await dave.who(rebuilt)).toEqual(failure(/was revoked/));
+  expect(await (await enrol(authority, 'dave')).who(rebuilt)).toEqual(answered('dave'));
+});
+
 test('the members follow an authority that moves to another name', async () => {
   const authority = await newServer('127.0.1.1', QUICK);
   authority.edit('arcxd.conf', /^host = .*/m, 'host = 127.0.1.1, 127.0.1.9');

@@ -30,6 +30,7 @@ test("an authority's fleet file of version 1 opens whole", () => {
     members: [{ names: ['web1.example.org', 'web1'], port: 4242 }],
     invitations: [{ names: ['web3.example.org'] }],
     removed: [{ names: ['web2.example.org'], number: 2 }],
+    departures: [{ name: 'dave' }],
     sign_offs: [{ name: 'dave' }],
     lists: [1, 2, 3, 4].map((number) => ({ number })),
   });

@@ -38,9 +38,9 @@ fuzz('arcxd.conf', [...CONFIGS, Buffer.from(`\uFEFF${CONFIGS[0]}`, 'utf16le')], 
 let file;
 beforeAll(() => void (file = join(tempFolder(), 'arcx.conf')));
 
-fuzz('arcx.conf', [readPage('etc/arcx.conf').replace(/^#.*\n/gm, '')], [ArcError, TextError], (bytes) => {
+fuzz('arcx.conf', [readPage('etc/arcx.conf').replace(/^#.*\n/gm, '')], [ArcError, TextError], async (bytes) => {
   writeFileSync(file, bytes, { flag: 'w' });
-  assert(membersOf('@all', {}, readClientConfig(file)).length <= MOST_HOSTS);
+  assert((await membersOf('@all', {}, readClientConfig(file))).length <= MOST_HOSTS);
 });
 
 fuzz('host ranges', ['web[01-20],db1 a[1,3-4]b[8-11]', 'u@[::1]:1,h:[80-81]'], [TextError], (bytes) => {

@@ -52,6 +52,15 @@ test('a provider needs a server with a CA of its own, which offers the mechanism
   expect(await check(CORP, '[arcd]\nsasl_mechanisms = EXTERNAL\n')).toMatchObject(refused(/OAUTHBEARER/));
 });
 
+test.each(['oidc:corp/ops oidc:corp/dev', 'oidc:corp/ops bob', 'oidc:corp:erin bob'])(
+  '%j lacks a comma',
+  async (deny) => {
+    expect(await check(CORP, `[command a]\nrun = /bin/true\nallow = *\ndeny = ${deny}\n`)).toMatchObject(
+      refused(/holds a space/),
+    );
+  },
+);
+
 test('max_age must leave room for two refreshes', async () => {
   expect(await check(CORP, '[fleet]\nrefresh = 1m\nmax_age = 90s\n')).toMatchObject(refused(/max_age/));
 });

@@ -5,6 +5,7 @@ import {
   enrol,
   must,
   QUICK,
+  refused,
   RULES,
   startAuthority,
   startMember,
@@ -24,6 +25,7 @@ const ALLOWS = {
   ops: 'oidc:corp/ops',
   guests: 'oidc:guest/ops',
   team: '@team',
+  admins: 'oidc:corp/Domain%20Admins',
   all: '*',
 };
 const DENIES = [
@@ -89,6 +91,7 @@ test("a provider's user has no right of an account, of another provider's user, 
   const commands = Object.keys(ALLOWS);
   expect(await rightsOf(corp.sign(), commands)).toEqual(['corp', 'anyone', 'ops', 'team', 'all']);
   expect(await rightsOf(guest.sign(), commands)).toEqual(['guest', 'guests', 'all']);
+  expect(await rightsOf(corp.sign({ groups: ['Domain Admins'] }), ['ops', 'admins'])).toEqual(['admins']);
   const posing = { email: 'oidc:corp:erin@example.org', groups: ['../corp/ops', 'corp/ops', 'oidc:corp/ops'] };
   expect(await rightsOf(guest.sign(posing), commands)).toEqual(['all']);
 });
@@ -166,6 +169,37 @@ test('a sign-on ends with its lifetime, on an open connection too', async () => 
     await client.quit();
   }
   expect(await erin.who(member)).toEqual(failure(/expired.*arcx --login/));
+});
+
+test('a lock on an address holds where that is not the name, since no token may leave it out', async () => {
+  await reconfigure(QUICK + corp.section());
+  await change('user lock', 'erin@example.org');
+  await expect(rightsOf(corp.sign({ email_verified: undefined }), [])).rejects.toThrow(/is locked/);
+  await expect(rightsOf(corp.sign({ email: undefined }), [])).rejects.toThrow(/has no claim "email"/);
+  await change('user unlock', 'erin@example.org');
+});
+
+test('the tools take a name with or without its escapes, and a mistyped one is an error', async () => {
+  const token = () => corp.sign({ sub: 'auth0|17' });
+  await change('user lock', 'oidc:corp:auth0|17');
+  await expect(rightsOf(token(), [])).rejects.toThrow(/oidc:corp:auth0%7C17 is locked/);
+  await change('user unlock', 'oidc:corp:auth0|17');
+  expect(await rightsOf(token(), ['all'])).toEqual(['all']);
+  expect(await authority.tool('user remove', ['eirn'])).toMatchObject(refused(/there is no account "eirn"/));
+  expect(await authority.tool('cert revoke', ['12A0A4DCF6495DFA4E89E782E5F491C'])).toMatchObject(refused(/12A0/));
+  expect((await authority.tool('user remove', ['oidc:corp:eirn'])).stdout).toContain('reaches no recent login');
+});
+
+test('a delegate can lock for the whole fleet, but neither unlock nor remove', async () => {
+  await reconfigure(`${sections()}[command accounts]\nclass = Arc::Command::Accounts\nallow = desk\n`);
+  const [desk, gina] = [await enrol(authority, 'desk'), await signedOn(corp.sign({ email: 'gina@example.org' }))];
+  await enrol(authority, 'hank');
+  const accounts = (...words) => desk.arcx([authority.name, 'accounts', ...words]);
+  for (const name of ['hank', 'oidc:corp:gina']) await must(accounts('lock', name));
+  await untilCurrent(authority, [member]);
+  expect(await gina.who(member)).toEqual(failure(/is locked/));
+  for (const action of ['unlock', 'remove'])
+    expect(await accounts(action, 'hank')).toMatchObject(refused(/would reach the fleet's members/));
 });
 
 test('local_names makes the user the account of that name', async () => {

@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { UnsecuredJWT } from 'jose';
 import { beforeAll, expect, test } from 'vitest';
 import { tempFolder } from '../support/cleanup.js';
-import { answered, enrol, must, startAuthority, withWho } from '../support/fleet.js';
+import { answered, enrol, inviteHost, must, newMember, startAuthority, withWho } from '../support/fleet.js';
 import { makePki } from '../support/openssl.js';
 import { failure, person } from '../support/processes.js';
 import { BY_EMAIL, signingKey, startProvider } from '../support/provider.js';
@@ -53,7 +53,9 @@ test.each([
   [() => ({ iat: seconds(600) }), /is not valid yet/],
   [() => ({ aud: 'wiki' }), /is for another audience/],
   [() => ({ aud: undefined }), /has no claim "aud"/],
-  [() => ({ aud: ['arcx', 'wiki'], azp: 'wiki' }), /was issued to another client/],
+  [() => ({ aud: ['arcx', 'wiki'], azp: 'wiki' }), /issued to another client/],
+  [() => ({ aud: ['arcx', 'wiki'] }), /issued to another client/],
+  [() => ({ groups: undefined }), /has no claim "groups"/],
   [() => ({ iss: `${provider.issuer}/` }), /which is no issuer here/],
   [() => ({ iss: undefined }), /which is no issuer here/],
   [() => ({ events: { 'http://schemas.openid.net/event/backchannel-logout': {} } }), /is no login/],
@@ -187,8 +189,26 @@ test("the provider's TLS is verified, with the section's own CAs if it has some"
   expect(await who(own.sign(), host)).toEqual(ERIN);
 });
 
-test('bad tokens earn a ban, as guesses do', async () => {
+test('bad tokens earn a ban, as guesses do, and a good one in between forgives none', async () => {
   const host = await startAuthority(`[guessing]\nsource_failures = 3\n${provider.section('corp', BY_EMAIL)}`);
-  for (let count = 0; count < 3; count++) await who(provider.sign({ aud: 'wiki' }), host);
+  for (let count = 0; count < 3; count++) {
+    expect(await who(provider.sign(), host)).toEqual(ERIN);
+    await who(provider.sign({ aud: 'wiki' }), host);
+  }
   expect(await who(provider.sign(), host)).toEqual(failure(/banned|too many/));
+});
+
+test("a fleet that lists another server's name gets no token that is meant for that server", async () => {
+  const own = await startAuthority(provider.section('corp', BY_EMAIL));
+  const other = await startAuthority(provider.section('corp', BY_EMAIL), '127.0.1.2');
+  const erin = withWho(person());
+  const [ca, env] = [['--ca', own.path('ca.pem')], { ARCX_TOKEN: await provider.sign() }];
+  await must(erin.arcx(['--login', ...ca, own.name], env));
+  await enrol(other, 'erin', erin);
+  await newMember(other, own.address, '', await inviteHost(other, own.name));
+  await erin.who('@all');
+
+  expect([await erin.who(own, ca, env), await erin.who(own, [], env), await erin.who(own)]).toEqual([ERIN, ERIN, ERIN]);
+  await must(erin.arcx(['--login', own.name], env));
+  expect(other.audit().filter(({ user }) => user?.startsWith('oidc:'))).toEqual([]);
 });

@@ -21,7 +21,7 @@ import { checkHostNames } from './init.js';
 import { authorityOf, onlyMember } from './invite.js';
 import { recordChange } from './record-change.js';
 import { lenientSettings, shutOut } from './settings.js';
-import { signOff, takesSignOns } from './sign-off.js';
+import { mayBeSignedOn, signOff, takesSignOns } from './sign-off.js';
 import { reportSpread } from './spread.js';
 
 interface Listed {
@@ -142,7 +142,7 @@ export async function issue(
 export function revoke(file: string, which: string): Promise<void> {
   return shutOut(file, 'accounts', async (settings) => {
     const { accounts, memberFile } = openStores(settings);
-    const signsOn = takesSignOns(settings) && !/^[\da-f]{32}$/i.test(which);
+    const signsOn = accounts.all().has(which) ? takesSignOns(settings) : mayBeSignedOn(settings, which);
     let revoked: IssuedCertificate[] = [];
     await accounts.update((register) => {
       revoked = revokeCertificates(register, isMeant(which));

@@ -1,12 +1,18 @@
 import { withSignOff } from '../../accounts/fleet.js';
 import { openStores } from '../../accounts/stores.js';
 import type { Config } from '../../config/build.js';
-import { loginName } from '../../sasl/names.js';
+import { isProviderName, loginName, withEscapes } from '../../sasl/names.js';
 import { printable } from '../../text/printable.js';
 
-/** Whether this server has sign-ons to end. It keeps no list of their certificates, so any name may have one. */
+/** Whether this server has sign-ons to end. It keeps no list of their certificates. */
 export function takesSignOns(config: Config): boolean {
   return config.providers.length > 0 && openStores(config).fleetFile !== undefined;
+}
+
+/** Whether a name without an account may be a provider's user's, and is not simply mistyped. */
+export function mayBeSignedOn(config: Config, given: string): boolean {
+  const isBare = config.providers.some(({ local_names: isLocal }) => isLocal) && !/^[\da-f]{16,}$/i.test(given);
+  return takesSignOns(config) && (isProviderName(withEscapes(given)) || isBare);
 }
 
 /** Ends the sign-ons so far of everyone whom the name reaches, and gives a line that says so. */

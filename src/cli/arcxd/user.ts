@@ -1,11 +1,12 @@
 import * as edits from '../../accounts/edits.js';
+import { withDeparture } from '../../accounts/fleet.js';
 import type { AccountStore } from '../../accounts/store.js';
 import { openStores } from '../../accounts/stores.js';
 import type { Settings } from '../../config/keys.js';
 import { admitsOutsiders } from '../../config/outsiders.js';
 import { ArcError } from '../../errors.js';
 import { named } from '../../policy/person.js';
-import { accountName, loginName } from '../../sasl/names.js';
+import { accountName, loginName, withEscapes } from '../../sasl/names.js';
 import { prepare } from '../../sasl/prep.js';
 import { newVerifier } from '../../sasl/scram-keys.js';
 import { printable } from '../../text/printable.js';
@@ -15,7 +16,7 @@ import { onlyMember } from './invite.js';
 import { checkLock } from './lock-check.js';
 import { recordChange } from './record-change.js';
 import { lenientSettings, readSettings, shutOut } from './settings.js';
-import { signOff, takesSignOns } from './sign-off.js';
+import { mayBeSignedOn, signOff, takesSignOns } from './sign-off.js';
 import { reportSpread } from './spread.js';
 
 export interface PasswordOptions {
@@ -42,7 +43,7 @@ function newPassword(name: string, { passwordStdin }: PasswordOptions): Promise<
 /** Prints the outcome of an edit, and puts it on record. */
 function report(settings: Settings, action: string, name: string, text: string): Promise<void> {
   process.stdout.write(text);
-  return recordChange(settings, 'account', { action, target: prepare(name, 'user name') });
+  return recordChange(settings, 'account', { action, target: prepare(withEscapes(name), 'user name') });
 }
 
 export async function addUser(file: string, given: string, options: PasswordOptions): Promise<void> {
@@ -68,15 +69,18 @@ function hasOutsiders(settings: Settings): boolean {
 
 export function removeUser(file: string, given: string): Promise<void> {
   return shutOut(file, 'accounts', async (settings) => {
-    const { accounts, memberFile } = openStores(settings);
-    const hasAccount = accounts.all().has(prepare(given, 'user name'));
+    const { accounts, memberFile, fleetFile } = openStores(settings);
+    const name = prepare(withEscapes(given), 'user name');
+    const hasAccount = accounts.all().has(name);
     if (!hasAccount && memberFile) throw onlyMember(memberFile);
-    const signsOn = takesSignOns(settings);
-    const removed =
-      hasAccount || !signsOn
-        ? await edits.removeAccount(accounts, given, hasOutsiders(settings))
-        : `${printable(given)} has no account here.\n`;
-    await report(settings, 'remove', given, removed + (signsOn ? await signOff(settings, given) : ''));
+    const lines: string[] = [];
+    if (hasAccount || !mayBeSignedOn(settings, given))
+      lines.push(await edits.removeAccount(accounts, name, hasOutsiders(settings)));
+    if (hasAccount && fleetFile?.current().authority)
+      await fleetFile.replace((fleet) => withDeparture(fleet, name, settings.tls.client_lifetime));
+    if (takesSignOns(settings)) lines.push(await signOff(settings, given));
+    if (!hasAccount) lines.push(await checkLock(name, settings));
+    await report(settings, 'remove', name, lines.join(''));
     await reportSpread(settings);
   });
 }
@@ -94,7 +98,7 @@ export function lockUser(file: string, given: string): Promise<void> {
 export async function unlockUser(file: string, given: string): Promise<void> {
   const settings = readSettings(file);
   const { accounts, memberFile } = openStores(settings);
-  const name = prepare(given, 'user name');
+  const name = prepare(withEscapes(given), 'user name');
   const isFleets = accounts.lockOn(named(name)) === undefined && memberFile?.lockOn(named(name)) !== undefined;
   if (isFleets) throw onlyMember(memberFile);
   await report(settings, 'unlock', given, await edits.unlockAccount(accounts, given));

@@ -121,6 +121,7 @@ export interface Inquiry {
 export interface Finding {
   readonly route: Route | undefined;
   readonly hint?: string;
+  readonly isMember: boolean;
 }
 
 /**
@@ -129,25 +130,23 @@ export interface Finding {
  */
 export async function findRoute(endpoint: Endpoint, inquiry: Inquiry): Promise<Finding> {
   const { ca, statement } = (await noticeOf(endpoint, inquiry)) ?? {};
+  const isGiven = ca !== undefined && inquiry.ca !== undefined && holdsCa(inquiry.ca, ca);
   let fleet: KnownFleet | undefined;
   if (ca && statement) {
     const { home } =
       savedFleets().find((each) => hasCa(each, ca)) ??
       enrolments().find(({ certificate }) => isIssuedBy(certificate, ca)) ??
       {};
-    if (home ?? (inquiry.ca !== undefined && holdsCa(inquiry.ca, ca)))
-      fleet = changeFleet(home, ca, (before) => withStatement(before, statement));
+    if (home ?? isGiven) fleet = changeFleet(home, ca, (before) => withStatement(before, statement));
   }
-  const look = (): Route | undefined => {
-    const [saved, own] = [savedRoute(endpoint), fleet && routeIn(fleet, endpoint)];
-    // A fleet that is known only by a given CA is the user's own word for this call.
-    return own && (!own.fleet.home || !saved) ? own : saved;
-  };
-  const route = look();
+  // A given CA is the user's own word for this call.
+  const look = (own: Route | undefined): Route | undefined => (own && isGiven ? own : (savedRoute(endpoint) ?? own));
+  const route = look(fleet && routeIn(fleet, endpoint));
+  const isMember = statement !== undefined && statement.hosts.length > 0;
   const home = route && whyVoid(route.fleet, route.host) !== undefined ? route.fleet.home : undefined;
-  if (home && (await listFleet(home, inquiry.signal).catch(() => undefined)))
-    return { route: savedRoute(endpoint) ?? route };
-  return { route, hint: route || !statement ? undefined : hintAbout(statement, fleet !== undefined) };
+  const listed = home && (await listFleet(home, inquiry.signal).catch(() => undefined));
+  if (listed) return { route: look(routeIn(listed, endpoint)) ?? route, isMember };
+  return { route, isMember, hint: route || !statement ? undefined : hintAbout(statement, fleet !== undefined) };
 }
 
 export function nameOfFleet({ home }: KnownFleet): string | undefined {

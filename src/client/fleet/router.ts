@@ -2,13 +2,16 @@ import { ArcError } from '../../errors.js';
 import { formatEndpoint } from '../../text/address.js';
 import { type Credentials, PasswordNeeded } from '../credentials.js';
 import { DEFAULT_TIMEOUT_MS } from '../options.js';
-import { UnknownServer } from '../trust.js';
-import { type Call, fleetCredentials, wantsFleetLogin } from '../way-in.js';
+import { UnknownServer, Unvouched } from '../trust.js';
+import { type Call, fleetCredentials, heeds, wantsFleetLogin } from '../way-in.js';
 import { enrolments, findRoute, nameOfFleet } from './ask.js';
 import { savedFleets } from './fleet-files.js';
 import { whyVoid } from './known-fleet.js';
 import { type DialAuthority, fleetLogin } from './login.js';
 import { distrust, hear, type Route, routeIn, savedRoute } from './route.js';
+
+const BY_PIN = '. To call it all the same, check its key with its operator and give that with --pin';
+const BY_OWN_WORD = "it says that it is a member of a fleet; give that fleet's CA with --ca";
 
 /** What the fleets have to say about one call. The saved ones usually say enough; otherwise it asks, once. */
 export class Router {
@@ -22,7 +25,8 @@ export class Router {
     private readonly dial: DialAuthority,
     private readonly signal: AbortSignal | undefined,
   ) {
-    this.route = savedRoute(call.endpoint);
+    const saved = savedRoute(call.endpoint);
+    this.route = saved && heeds(call, saved) ? saved : undefined;
     this.wanted = wantsFleetLogin(call);
   }
 
@@ -75,6 +79,7 @@ export class Router {
   /** The failure, with what a fleet has to add. Nobody is asked for a key or a password in place of a lapsed route. */
   explained(failure: unknown): unknown {
     const { flaw, hint, call } = this;
+    if (failure instanceof Unvouched && flaw !== undefined) return distrust(call.endpoint, flaw + BY_PIN);
     const isLack = failure instanceof UnknownServer || failure instanceof PasswordNeeded;
     const isOwnWay = !this.wanted || call.interactive || call.user !== undefined;
     if (isLack && flaw !== undefined && !isOwnWay) return distrust(call.endpoint, flaw);
@@ -95,6 +100,7 @@ export class Router {
     const { options, interactive } = this.call;
     const isUntrusted = failure.code === 'UNTRUSTED_SERVER' && options.pin === undefined;
     // A host may have been rebuilt, or have heard that it is out.
+    if (failure instanceof Unvouched) return true;
     if (this.route) return isUntrusted || (failure.code === 'LOGIN_FAILED' && this.wanted);
     if (!isUntrusted && !(failure.code === 'NO_CREDENTIALS' && this.wanted)) return false;
     const mayHoldCertificate = options.ca !== undefined && options.cert !== undefined;
@@ -104,7 +110,12 @@ export class Router {
   private async ask(): Promise<void> {
     const { endpoint, options } = this.call;
     this.asked = true;
-    const { route, hint } = await findRoute(endpoint, { ca: options.ca, timeout: this.timeout, signal: this.signal });
-    [this.route, this.hint] = [route, hint];
+    const { route, hint, isMember } = await findRoute(endpoint, {
+      ca: options.ca,
+      timeout: this.timeout,
+      signal: this.signal,
+    });
+    const isHeeded = route === undefined || heeds(this.call, route);
+    [this.route, this.hint] = isHeeded ? [route, hint] : [undefined, isMember ? BY_OWN_WORD : undefined];
   }
 }

@@ -2,7 +2,7 @@
 import type { X509Certificate } from 'node:crypto';
 import { keyIdOf, whySignedOff } from '../../accounts/fleet-list.js';
 import type { IssuedCertificate } from '../../accounts/store.js';
-import { expiryOf } from '../../pki/certificates.js';
+import { BACKDATE_MS, expiryOf } from '../../pki/certificates.js';
 import { usersIn } from '../../pki/client-name.js';
 import { pinOf } from '../../pki/pin.js';
 import { type SignOn, signOnOf } from '../../pki/sign-on.js';
@@ -39,13 +39,16 @@ export function ownSignOn(signOn: SignOn, expires: number, { fleetFile, oidc, ar
 
 /** On a member, for a certificate that the fleet's CA has issued. Throws if it stands for nobody now. */
 export function fleetHolder(leaf: X509Certificate, { standing, arcd }: LoginConfig): Holder {
-  const { list, revoked, now } = standing();
+  const { list, revoked, departures, now } = standing();
   const [signOn, expired, until] = [signOnOf(leaf), expiryOf(leaf) <= now, Date.now() + MEMBER_LEASE_MS];
   if (signOn)
     return signedOn(signOn, expired ? 'the sign-on has expired' : whySignedOff(signOn, list, arcd.local_realms), until);
   if (expired) throw new SaslError('the client certificate has expired');
-  if (revoked.has(keyIdOf(pinOf(leaf)))) throw new SaslError('the client certificate was revoked');
   const [user, second] = usersIn(leaf, 'cn');
   if (user === undefined || second !== undefined) throw new SaslError('the client certificate names no one user');
+  // A certificate gives its time in whole seconds, and one from just after a removal must count.
+  const issuedBy = Date.parse(leaf.validFrom) + BACKDATE_MS + 1000;
+  if (revoked.has(keyIdOf(pinOf(leaf))) || issuedBy <= (departures.get(user) ?? 0))
+    throw new SaslError('the client certificate was revoked');
   return { user, ofFleet: true, until };
 }

@@ -12,7 +12,7 @@ import type { FileCopies } from './file-copies.js';
 import type { FileCopy } from './file-copy.js';
 
 /** What a member knows of who is out, and the time by its authority's clock. */
-export type Standing = Pick<Membership, 'list' | 'revoked'> & { readonly now: number };
+export type Standing = Pick<Membership, 'list' | 'revoked' | 'departures'> & { readonly now: number };
 
 /** The settings for logins, parsed, with the files that they name. A reload makes a new one, so nobody keeps it. */
 export interface LoginConfig extends Stores, Pick<LoginSettings, 'main' | 'guessing' | 'legacy' | 'fleet' | 'oidc'> {

@@ -5,7 +5,7 @@ import { withSignOff } from '../../accounts/fleet.js';
 import { admitsOutsiders } from '../../config/outsiders.js';
 import { ArcError } from '../../errors.js';
 import { SaslError } from '../../sasl/mechanism.js';
-import { accountName } from '../../sasl/names.js';
+import { accountName, loginName } from '../../sasl/names.js';
 import { newVerifier } from '../../sasl/scram-keys.js';
 import { causeOf } from '../../text/failure.js';
 import { parseNetwork } from '../../text/parse-network.js';
@@ -35,6 +35,16 @@ async function changeBans({ by, args: [action, network = '', time] }: Asked, sto
   return { text: describeLifted(lifted), ...usersOf(lifted) };
 }
 
+/** A delegate's rights are held against this server's rules and accounts. Those do not show all whom a change reaches. */
+function checkReach(action: string, { fleetFile, oidc }: LoginConfig): void {
+  const hasMembers = (fleetFile?.current().members.length ?? 0) > 0;
+  const why =
+    hasMembers && (action === 'unlock' || action === 'remove')
+      ? "the fleet's members, whose rules are not known here"
+      : action === 'unlock' && oidc.length > 0 && "a provider's users, whose groups are not known here";
+  if (why) throw new ArcError('REFUSED', `that would reach ${why}; it needs "arcxd user ${action}"`);
+}
+
 async function changeAccount(
   { secret, objection }: Asked,
   action: string,
@@ -45,6 +55,7 @@ async function changeAccount(
   const takesPassword = action === 'add' || action === 'passwd';
   if (takesPassword && secret === undefined) throw new ArcError('REFUSED', 'it needs the new password');
   if (objection !== '') throw new ArcError('REFUSED', `you may not change ${quoted(name)}, who ${objection}`);
+  checkReach(action, config);
   if (takesPassword) {
     const scram = await hashing.take(() => newVerifier(secret ?? ''));
     return { text: await (action === 'add' ? edits.addAccount : edits.setPassword)(store, name, scram) };
@@ -72,7 +83,7 @@ function accountWork(asked: Asked, config: LoginConfig, monitor: MonitorClient):
   if (action === 'list' && given === undefined) return edits.listAccounts(config.accounts);
   if (!['add', 'passwd', 'lock', 'unlock', 'remove'].includes(action) || given === undefined || excess.length > 0)
     throw new ArcError('REFUSED', 'expected "list", or one of add, passwd, lock, unlock and remove with a name');
-  const target = accountName(given);
+  const target = action === 'lock' ? loginName(given) : accountName(given);
   return { event: 'account', action, target, change: () => changeAccount(asked, action, target, config) };
 }
 

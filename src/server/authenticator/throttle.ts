@@ -77,8 +77,7 @@ export class Throttle {
     // Guesses for other users may have earned a ban meanwhile. This one then learns nothing either way.
     this.refuseIfBanned(address, user);
     if ('result' in outcome) {
-      if (user === '' || this.tallies.get(banKey(source, user))?.user === user)
-        this.tallies.delete(banKey(source, user));
+      if (this.tallies.get(banKey(source, user))?.user === user) this.tallies.delete(banKey(source, user));
       return outcome.result;
     }
     if (outcome.error instanceof BadCredentials)

@@ -140,11 +140,13 @@ export class Authority {
     const login = pinOf(key);
     await recoverMember(statement, login, config(), monitor);
     const edition = await this.edition();
-    if (!edition.members.has(login)) return { fields: { statement: edition.sign([], { nonce }) } };
+    const none = edition.sign([], { nonce, asker: login });
+    // A host that was rebuilt after a backup gets its place only from its list, which has removed the old one.
+    const lost = isLost(statement, edition.fleet) && statement.hosts.some((host) => host.login === login);
+    if (!edition.members.has(login) && !lost) return { fields: { statement: none } };
 
-    const visit = { login, asker, lost: isLost(statement, edition.fleet) ? statement : undefined };
-    this.admit(visit);
-    return { fields: { recover: visit.lost !== undefined }, stays: true };
+    this.admit({ login, asker, lost: lost ? statement : undefined });
+    return { fields: lost ? { recover: none } : {}, stays: true };
   }
 
   private admit(visit: Visit): void {
@@ -169,6 +171,7 @@ export class Authority {
     await this.recoveries.take(async () => {
       if (isLost(statement, (await this.edition()).fleet))
         await recoverList(statement, parseList(list), config(), monitor);
+      await recoverMember(statement, visit.login, config(), monitor);
     });
     await this.edition();
     visit.lost = undefined;
@@ -184,11 +187,11 @@ export class Authority {
       edition = await this.edition(2 * WATCH_MS);
     }
     const member = edition.members.get(login);
-    if (member === undefined) return { fields: { statement: edition.sign([], { nonce }) } };
+    if (member === undefined) return { fields: { statement: edition.sign([], { nonce, asker: login }) } };
     visit.answered = edition.number;
     const list = have === edition.number ? undefined : edition.list;
     const certificate = renew === undefined ? undefined : await this.renewal(member, renew, edition);
-    return { fields: { statement: edition.sign([member], { nonce }), list, certificate }, stays: true };
+    return { fields: { statement: edition.sign([member], { nonce, asker: login }), list, certificate }, stays: true };
   }
 
   /** Resolves when there is a new list, the time is up, or the member has left. */

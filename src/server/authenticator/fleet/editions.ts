@@ -37,7 +37,7 @@ export class Edition {
   }
 
   /** A statement of now, about these members. */
-  sign(members: readonly Member[], { whole, nonce }: Pick<Statement, 'whole' | 'nonce'> = {}): Signed {
+  sign(members: readonly Member[], { whole, nonce, asker }: Pick<Statement, 'whole' | 'nonce' | 'asker'> = {}): Signed {
     const { number, digest, authority, fleet, config } = this;
     const unnamed = whole ? [] : fleet.removed.slice(0, -NAMED_REMOVALS);
     return signStatement(
@@ -52,6 +52,7 @@ export class Edition {
         removed: fleet.removed.slice(unnamed.length).map(({ pin }) => pin),
         floor: unnamed.reduce((highest, each) => Math.max(highest, each.number), 0),
         nonce,
+        asker,
       },
       this.caKey,
     );

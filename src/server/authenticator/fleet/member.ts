@@ -1,10 +1,12 @@
-import type { X509Certificate } from 'node:crypto';
+import { createPublicKey, type X509Certificate } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { nameOfHost } from '../../../accounts/fleet.js';
 import type { Membership, MemberStore } from '../../../accounts/member.js';
 import { FleetChannel } from '../../../fleet/channel.js';
-import { digestOfList, newNonce, type Notice, openStatement, type Signed } from '../../../fleet/statement.js';
+import { digestOfList, newNonce, openStatement } from '../../../fleet/statement.js';
+import type { Notice, Signed, Statement } from '../../../fleet/statement.js';
 import { shareLived } from '../../../pki/certificates.js';
+import { pinOf } from '../../../pki/pin.js';
 import { SaslError } from '../../../sasl/mechanism.js';
 import { provePossession } from '../../../sasl/possession.js';
 import { causeOf } from '../../../text/failure.js';
@@ -36,6 +38,18 @@ interface Joined {
   readonly file: MemberStore;
   readonly ca: X509Certificate;
   readonly certificate: X509Certificate;
+}
+
+function signedBy(ca: X509Certificate, signed: unknown): Statement {
+  const statement = openStatement(signed, ca);
+  if (statement) return statement;
+  throw new Error("the answer is not signed by the fleet's CA");
+}
+
+/** Throws unless a statement answers this very question, as the holder of this key has asked it. */
+function checkAddressed(statement: Statement, nonce: string, key: string): void {
+  if (statement.nonce !== nonce) throw new Error('the answer is an old one, replayed');
+  if (statement.asker !== pinOf(createPublicKey(key))) throw new Error('the answer was given to someone else');
 }
 
 /** The side of a fleet that asks who is out. It keeps one connection to its authority, for as long as it is a member. */
@@ -148,7 +162,11 @@ export class Member {
       let nonce = newNonce();
       const proof = provePossession('member key', key, channel.binding);
       const greeting = await channel.ask('HELLO', { proof, statement: confirmation.signed, nonce }, PATIENCE_MS);
-      if (greeting.recover === true) await channel.ask('RECOVER', { list }, 6 * PATIENCE_MS);
+      if (greeting.recover !== undefined) {
+        // The list names people, so it goes to nobody but the authority.
+        checkAddressed(signedBy(joined.ca, greeting.recover), nonce, key);
+        await channel.ask('RECOVER', { list }, 6 * PATIENCE_MS);
+      }
       if (greeting.statement !== undefined) await this.take(greeting, nonce, joined, key);
       for (let wait = 0, gone = greeting.statement !== undefined; !gone; wait = Math.min(refresh, LONGEST_WAIT_MS)) {
         nonce = newNonce();
@@ -179,20 +197,16 @@ export class Member {
   private async take(answer: Fields, nonce: string, { file, ca }: Joined, key: string): Promise<Confirmation> {
     const { config, monitor } = this.parts;
     const { stored, statement: old } = file.current();
-    const statement = openStatement(answer.statement, ca);
-    if (statement === undefined) throw new Error("the answer is not signed by the fleet's CA");
+    const statement = signedBy(ca, answer.statement);
     const stays = statement.hosts.length > 0;
-    if (
-      stays &&
-      (statement.number < old.number ||
-        (statement.number === old.number && old.hosts.length > 0 && statement.list !== old.list))
-    )
+    const isTwin = statement.number === old.number && stays && old.hosts.length > 0 && statement.list !== old.list;
+    if (statement.number < old.number || isTwin)
       throw new Error(`the answer has list ${statement.number}, which is not newer than list ${old.number}`);
-    if (statement.nonce !== nonce) throw new Error('the answer is an old one, replayed');
+    checkAddressed(statement, nonce, key);
     const list = stays && typeof answer.list === 'string' ? answer.list : stored.list;
     if (stays && digestOfList(list) !== statement.list) throw new Error('the list is not the one that was signed');
 
-    // `openStatement` has checked its form.
+    // `signedBy` has checked its form.
     const { text, signature } = answer.statement as Signed;
     const confirmation = new Confirmation({ text, signature }, statement, Date.now());
     const certificate = typeof answer.certificate === 'string' ? answer.certificate : stored.certificate;

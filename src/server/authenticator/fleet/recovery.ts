@@ -36,18 +36,21 @@ export async function recoverMember(
   monitor.record({ event: 'account', action: 'recover', fields: { target: nameOfHost(host), reason: 'a member' } });
 }
 
+function latestOfEach<Entry extends { name: string; time: number }>(entries: Entry[]): Entry[] {
+  return [...new Map(entries.sort((a, b) => a.time - b.time).map((each) => [each.name, each])).values()];
+}
+
 function merged(fleet: Fleet, lost: FleetList, { number, list: digest }: Statement): Fleet {
   const gone = lost.removed.filter(({ pin }) => !fleet.removed.some((each) => each.pin === pin));
   // The next list must be newer than both, whichever of the two it equals.
   const newest = { number: Math.max(number, numberOf(fleet)), digest: '' };
-  const isNews = ({ name, time }: FleetList['sign_offs'][number]): boolean =>
-    !fleet.sign_offs.some((each) => each.name === name && each.time >= time);
   return {
     ...fleet,
     members: fleet.members.filter(({ pin }) => !gone.some((each) => each.pin === pin)),
     removed: [...fleet.removed, ...gone.map((each) => ({ ...each, number: newest.number + 1 }))],
     revoked: [...new Map([...fleet.revoked, ...lost.revoked].map((each) => [each.key, each])).values()],
-    sign_offs: [...fleet.sign_offs, ...lost.sign_offs.filter(isNews)],
+    departures: latestOfEach([...fleet.departures, ...lost.departures]),
+    sign_offs: latestOfEach([...fleet.sign_offs, ...lost.sign_offs]),
     lists: [...fleet.lists, { number, digest }, newest],
   };
 }

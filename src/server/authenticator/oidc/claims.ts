@@ -60,17 +60,26 @@ function nameIn(claims: Fields, { user_claim: claim, user_pattern: pattern }: Pr
   throw new SaslError(`the token's claim ${quoted(claim)} is ${quoted(whole)}, which names no user here`);
 }
 
-/** A list that is cut short, or lies elsewhere, could leave out the group that a `deny` names. */
+/** A list that is missing, is cut short or lies elsewhere, could leave out the group that a `deny` names. */
 function groupsIn(claims: Fields, { name, groups_claim: claim }: Provider): string[] {
   if (claim === undefined) return [];
-  const value = claimOf(claims, claim) ?? [];
+  const value = claimOf(claims, claim);
   const groups = textsOf(value);
   const isElsewhere = claimOf(claims, `_claim_names.${claim}`) !== undefined || claims.hasgroups === true;
   if (isElsewhere || groups.length > MOST_GROUPS)
     throw new SaslError('the user is in too many groups; have the provider send only those that arcx needs');
+  if (value === undefined) throw new SaslError(`the token has no claim ${quoted(claim)}, so its groups are not known`);
   if (groups.length !== [value].flat().length)
     throw new SaslError(`the token's claim ${quoted(claim)} is no list of names`);
   return [...new Set(groups)].map((group) => `${name}/${group}`);
+}
+
+/** A person chooses what they ask their provider for, and must not shed a name by which a lock would reach them. */
+function addressesIn(claims: Fields, { client_id: client, scope }: Provider): string[] {
+  const addresses = textsOf(claims.email);
+  const isExpected = client !== undefined && textsOf(claims.aud).includes(client) && scope.split(' ').includes('email');
+  if (addresses.length > 0 || !isExpected) return addresses;
+  throw new SaslError('the token has no claim "email", though the scope of its [oidc] section asks for one');
 }
 
 /** Throws a SaslError unless this section admits the holder, and gives them a name. */
@@ -80,7 +89,6 @@ export function signOnFor(claims: Fields, provider: Provider): SignOn {
   const user = provider.local_names ? name : providerName(provider.name, name);
   if (provider.local_names) checkUserName(user);
   if (user.length > LONGEST_NAME) throw new SaslError(`the user's name would have over ${LONGEST_NAME} characters`);
-  const addresses = isVerified(claims) ? textsOf(claims.email) : [];
-  const aliases = aliasesOf(provider.name, user, [name, whole, ...addresses], textsOf(claims.sub));
+  const aliases = aliasesOf(provider.name, user, [name, whole, ...addressesIn(claims, provider)], textsOf(claims.sub));
   return { provider: provider.name, user, aliases, groups: groupsIn(claims, provider), time: Date.now() };
 }

@@ -118,7 +118,8 @@ export class Tokens {
     // A provider signs its notices of a logout with the same key, and for the same audience.
     if ('events' in claims) throw badToken('tells of an event, and is no login');
     const isIdToken = audience === undefined || ![claims.aud].flat().includes(audience);
-    if (isIdToken && (claims.azp ?? client) !== client) throw badToken('was issued to another client');
+    const holders = [claims.azp ?? claims.aud].flat();
+    if (isIdToken && holders.some((each) => each !== client)) throw badToken('may have been issued to another client');
     return claims;
   }
 }

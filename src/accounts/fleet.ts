@@ -13,7 +13,7 @@ export const HOST_MEMORY_MS = 90 * DAY_MS;
 const MOST_LISTS = 1000;
 
 const NAMES = v.tupleWithRest([v.string()], v.string());
-const PLACE = { names: NAMES, port: v.number() };
+export const PLACE = { names: NAMES, port: v.number() };
 /** `number` is that of the first list without it. */
 export const REMOVAL = v.strictObject({ ...PLACE, pin: v.string(), number: v.number(), time: MOMENT });
 /** A user's key, by `keyIdOf`, and when its last certificate ends. */
@@ -41,7 +41,7 @@ const FILE = v.strictObject({
 
 export type Fleet = Readonly<v.InferOutput<typeof FILE>>;
 export type Member = Fleet['members'][number];
-type Place = Pick<FleetHost, 'names' | 'port'>;
+export type Place = Pick<FleetHost, 'names' | 'port'>;
 
 /** An entry of one of its lists, with each time as text. */
 export function withMoments(entry: Fields): Fields {

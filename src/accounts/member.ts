@@ -7,6 +7,7 @@ import { formatMoment } from '../text/format-moment.js';
 import { foldCase } from '../text/letter-case.js';
 import { type FleetList, parseList } from './fleet-list.js';
 import { lockAmong } from './store.js';
+import { PLACE } from './fleet.js';
 
 const FILE = v.strictObject({
   /** What the host goes by in its fleet. */
@@ -15,6 +16,8 @@ const FILE = v.strictObject({
   key: v.string(),
   /** A renewed certificate, which root then puts in place. */
   certificate: v.optional(v.string()),
+  /** Where the authority last answered, if it has since named another place. */
+  reached: v.optional(v.strictObject(PLACE)),
   statement: v.strictObject({ text: v.string(), signature: v.string() }),
   /** When that came, by this host's clock. */
   confirmed: MOMENT,

@@ -134,6 +134,13 @@ function exchangeFor(mechanism: Mechanism, situation: Situation): ClientExchange
   });
 }
 
+/** The start of a sentence, for someone who meant to log in with a token. */
+function whyNoToken({ credentials, offered }: Situation): string {
+  if (credentials.token !== undefined && !offered.includes('OAUTHBEARER')) return 'it takes no token, and ';
+  if (credentials.maySignOn) return 'it offers no sign-on, and ';
+  return process.env.ARCX_TOKEN === '' ? 'ARCX_TOKEN is empty, and ' : '';
+}
+
 /** What is left when nothing at hand fits: to be anonymous, or to say what is missing. */
 function lastResort(usable: readonly Mechanism[], situation: Situation, kerberosProblem: string | undefined): Choice {
   const { credentials, offered, asked, doubt, canAsk } = situation;
@@ -157,7 +164,7 @@ function lastResort(usable: readonly Mechanism[], situation: Situation, kerberos
   if (usable.includes('ANONYMOUS') && !credentials.named && !(takesPassword && canAsk))
     return { mechanism: 'ANONYMOUS', exchange: singleMessage(Buffer.alloc(0)) };
   if (takesPassword && credentials.user !== ANONYMOUS)
-    throw credentials.passwordNeeded('no password is at hand', kerberosProblem);
+    throw credentials.passwordNeeded(`${whyNoToken(situation)}no password is at hand`, kerberosProblem);
   if (usable.includes('PLAIN') && !mayUsePlain(situation)) {
     throw cannot(
       'it has used SCRAM before, and now wants the password itself; if its operator confirms that, give -s PLAIN',

@@ -55,13 +55,17 @@ function isOpen({ options }: Call): boolean {
   return (options.cert ?? options.password) === undefined && (asked === 'EXTERNAL' || asked === 'OAUTHBEARER');
 }
 
+export function asksToSignOn({ interactive, options }: Call): boolean {
+  return interactive && chosenMechanism(options) === 'OAUTHBEARER';
+}
+
 /** Whether the login is the fleet's, where one lists the server. A login that was saved for the server itself comes first. */
 export function wantsFleetLogin(call: Call): boolean {
   const saved = savedLogin(call);
-  const signsOn = call.interactive && chosenMechanism(call.options) === 'OAUTHBEARER';
   return call.token !== undefined
     ? call.options.cert === undefined
-    : isOpen(call) && (call.options.fleet !== undefined || saved === undefined || saved.signOn === true || signsOn);
+    : isOpen(call) &&
+        (call.options.fleet !== undefined || saved === undefined || saved.signOn === true || asksToSignOn(call));
 }
 
 /**
@@ -100,7 +104,7 @@ export async function ownCredentials(call: Call): Promise<Credentials> {
   const identity = identityOf(options);
   const newest = savedLogin(call);
   // What is given now, or about to be, takes the place of a saved sign-on.
-  const isReplaced = token !== undefined || (isSignOn(newest) && (interactive || !isOpen(call)));
+  const isReplaced = token !== undefined || asksToSignOn(call) || (isSignOn(newest) && (interactive || !isOpen(call)));
   if (isSignOn(newest) && !isReplaced && hasExpired(newest)) throw signOnExpired(endpoint);
   const given = call.user ?? (identity || isReplaced ? undefined : newest?.user);
   // An id without an account can still have a ticket or a certificate.
@@ -114,7 +118,6 @@ export async function ownCredentials(call: Call): Promise<Credentials> {
   credentials.password = typeof password === 'string' ? await provide(password, 'password') : undefined;
   credentials.plain = saved?.plain ?? (!habits.usedScram && habits.plainUsers.includes(user));
   credentials.token = token;
-  credentials.maySignOn =
-    interactive && isOpen(call) && (given === undefined || isReplaced || chosenMechanism(options) === 'OAUTHBEARER');
+  credentials.maySignOn = interactive && isOpen(call) && (given === undefined || isReplaced);
   return credentials;
 }

@@ -55,5 +55,6 @@ export function withEscapes(text: string): string {
 
 /** A name that someone can log in under: an account's, or that of a provider's user. */
 export function loginName(text: string): string {
+  if (/^oidc:[\w-]+\//i.test(text)) throw new SaslError(`${quoted(text)} is a group, which only a "deny" can shut out`);
   return isProviderName(withEscapes(text)) ? withEscapes(text) : accountName(text);
 }

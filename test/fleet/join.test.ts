@@ -93,6 +93,12 @@ test('a token of the wrong kind, or a part of one, says so', async () => {
   await must(authority.tool('host remove', ['kind']));
 });
 
+test('a host that listens on another port than the invited one is warned', async () => {
+  const { stderr } = await join(await inviteHost(authority, 'odd:5000'), ['--listen', '127.0.0.1:5001']);
+  expect(stderr).toContain('the fleet will call this host on port 5000, but it listens on 5001');
+  await must(authority.tool('host remove', ['odd']));
+});
+
 test('a range gives a line for each host', async () => {
   const { stdout } = await must(authority.tool('host invite', ['db[08-10]', '--json']));
   expect(jsonLines(stdout)).toEqual(

@@ -130,7 +130,7 @@ test('a member takes no list that its CA has not signed, and serves as no author
   const [{ login }] = claimsOf(stored.statement.text).hosts;
   const removal = { hosts: [], asker: claimsOf(web.json('member.json').statement.text).hosts[0].login };
   const answerWith =
-    (key, digest) =>
+    (key, digest, more = {}) =>
     (verb, { nonce }) => {
       const claims = { ...claimsOf(stored.statement.text), number: 9999, list: digest, nonce, asker: login, ...more };
       return verb === 'POLL' ? { statement: signStatement(claims, createPrivateKey(key)), list } : {};

@@ -17,8 +17,10 @@ import {
   startAuthority,
   startMember,
   untilCurrent,
+  withWho,
 } from '../support/fleet.js';
-import { arcxd, failure, run } from '../support/processes.js';
+import { arcxd, failure, person, run } from '../support/processes.js';
+import { startProvider } from '../support/provider.js';
 import { library } from '../support/site.js';
 
 test('a member renews its certificate by itself, and is trusted after the end of the first', async () => {
@@ -107,8 +109,10 @@ test('the members follow an authority that moves to another name', async () => {
   authority.edit('arcxd.conf', /^host = .*/m, 'host = 127.0.1.1, 127.0.1.9');
   await authority.up();
   const host = await startMember(authority, '127.0.1.2');
-  await must(authority.tool('cert renew', ['server', '--host', '127.0.1.9']));
+  await must(authority.tool('cert renew', ['server', '--host', '127.0.1.9', '--host', '127.0.1.1']));
+  await authority.daemon.reload();
   await inviteHost(authority, 'any', ['--host', '127.0.1.9']);
+  await must(authority.tool('host remove', ['any']));
   await expect.poll(async () => (await host.status()).fleet).toBe(`member of 127.0.1.9:${authority.port}`);
   await authority.down();
   authority.edit('arcxd.conf', '127.0.1.1, ', '');
@@ -117,9 +121,28 @@ test('the members follow an authority that moves to another name', async () => {
   expect(await (await enrol(authority, 'alice')).who(host)).toEqual(answered('alice'));
 });
 
-test("the manual's steps replace the authority's key", async () => {
+test('a mistyped name of the authority cuts no member off', async () => {
   const authority = await startAuthority();
   const host = await startMember(authority, '127.0.1.2');
+  const { stderr } = await must(authority.tool('host invite', ['any', '--host', '127.0.1.1:1']));
+  expect(stderr).toContain(`now told to reach this server as 127.0.1.1:1, and not as ${authority.name}`);
+  await expect.poll(async () => (await host.status()).fleet).toBe('member of 127.0.1.1:1');
+  for (const each of [authority, host]) await each.down();
+  for (const each of [authority, host]) await each.up();
+  await untilCurrent(authority, [host]);
+  await inviteHost(authority, 'any', ['--host', authority.name]);
+  await expect.poll(() => host.json('member.json').reached).toBeUndefined();
+});
+
+test("the manual's steps replace the authority's key", async () => {
+  const provider = await startProvider();
+  const authority = await startAuthority(QUICK + provider.section());
+  const [host, erin] = [await startMember(authority, '127.0.1.2'), withWho(person())];
+  const signOn = async () =>
+    must(
+      erin.arcx(['--login', '--ca', authority.path('ca.pem'), authority.name], { ARCX_TOKEN: await provider.sign() }),
+    );
+  await signOn();
   const [alice, thief] = [await enrol(authority, 'alice'), await enrol(authority, 'alice')];
   for (const user of [alice, thief]) await must(user.who('@all'));
   await authority.down('SIGTERM');
@@ -136,6 +159,8 @@ test("the manual's steps replace the authority's key", async () => {
   await must(alice.arcx(['--logout', authority.name]));
   await enrol(authority, 'alice', alice);
   expect(sorted(await must(alice.who('@all')))).toEqual(fromAll([authority, host], 'alice'));
+  await signOn();
+  expect(sorted(await must(erin.who('@all')))).toEqual(fromAll([authority, host], 'oidc:corp:u1'));
   const { cert, key } = JSON.parse(readFileSync(`${thief.home}/arcx/hosts/127.0.1.1_${authority.port}.json`)).logins[0]
     .certificate;
   for (const { address: server, port } of [authority, host])

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
 import {
   answered,
+  enrol,
   fromAll,
   must,
   QUICK,
@@ -62,6 +63,23 @@ test("a person signs on through the provider's own pages, and then calls every h
   ]);
   await must(frank.arcx(['--logout', authority.name]));
   expect((await frank.who(member)).status).toBe(255);
+});
+
+test('with --provider, someone who has enrolled signs on instead', async () => {
+  const people = [await enrol(authority, 'kim'), await enrol(authority, 'lee')];
+  await must(people[0].who('@all'));
+  await must(authority.tool('user remove', ['lee']));
+  await Promise.all(people.map((user) => must(signOn(user, ['--login', '--provider', 'corp', authority.name], 'u2'))));
+  for (const user of people)
+    expect(sorted(await must(user.who('@all')))).toEqual(fromAll([authority, member], 'oidc:corp:frank'));
+});
+
+test('a login that fails for want of a token says so', async () => {
+  const plain = await startAuthority('', '127.0.1.4');
+  const call = (flags, env) => person().arcx([...flags, '--ca', plain.path('ca.pem'), plain.name], env);
+  expect(await call(['-n'], { ARCX_TOKEN: 'a.b.c' })).toEqual(failure(/it takes no token/));
+  expect(await call(['-n'], { ARCX_TOKEN: '' })).toEqual(failure(/ARCX_TOKEN is empty/));
+  expect(await call(['--login'])).toEqual(failure(/it offers no sign-on/));
 });
 
 test('a person who declines at the provider is told so, and nothing is saved', async () => {

@@ -168,7 +168,8 @@ test('a sign-on ends with its lifetime, on an open connection too', async () => 
     await expect.poll(() => client.run(['who']).catch(String), { interval: 500 }).toMatch(/sign-on has expired/);
     await client.quit();
   }
-  expect(await erin.who(member)).toEqual(failure(/expired.*arcx --login/));
+  expect((await erin.who(`${member.name},${authority.name}`)).stderr).not.toContain('--login the host');
+  expect(await erin.who(member)).toEqual(failure(`expired; run "arcx --login ${authority.name}"`));
 });
 
 test('a lock on an address holds where that is not the name, since no token may leave it out', async () => {
@@ -185,6 +186,7 @@ test('the tools take a name with or without its escapes, and a mistyped one is a
   await expect(rightsOf(token(), [])).rejects.toThrow(/oidc:corp:auth0%7C17 is locked/);
   await change('user unlock', 'oidc:corp:auth0|17');
   expect(await rightsOf(token(), ['all'])).toEqual(['all']);
+  expect(await authority.tool('user lock', ['oidc:corp/ops'])).toMatchObject(refused(/is a group/));
   expect(await authority.tool('user remove', ['eirn'])).toMatchObject(refused(/there is no account "eirn"/));
   expect(await authority.tool('cert revoke', ['12A0A4DCF6495DFA4E89E782E5F491C'])).toMatchObject(refused(/12A0/));
   expect((await authority.tool('user remove', ['oidc:corp:eirn'])).stdout).toContain('reaches no recent login');
@@ -216,6 +218,7 @@ test('require admits only tokens with one of its values in each claim', async ()
   expect(await rightsOf(corp.sign(roles), ['all'])).toEqual(['all']);
   await expect(rightsOf(corp.sign(), [])).rejects.toThrow(/its claim "realm_access.roles" is missing/);
   await expect(rightsOf(corp.sign({ ...roles, groups: ['OPS'] }), [])).rejects.toThrow(/its claim "groups" is "OPS"/);
+  await expect.poll(() => authority.audit('login_failed').at(-1)).toMatchObject({ user: 'oidc:corp:u1' });
 });
 
 test('the removal of a section ends its sign-ons on each host', async () => {

@@ -56,7 +56,7 @@ test.each([
   [() => ({ aud: ['arcx', 'wiki'], azp: 'wiki' }), /issued to another client/],
   [() => ({ aud: ['arcx', 'wiki'] }), /issued to another client/],
   [() => ({ groups: undefined }), /has no claim "groups"/],
-  [() => ({ iss: `${provider.issuer}/` }), /which is no issuer here/],
+  [() => ({ iss: `${provider.issuer}/` }), /no issuer here; the config differs by a last/],
   [() => ({ iss: undefined }), /which is no issuer here/],
   [() => ({ events: { 'http://schemas.openid.net/event/backchannel-logout': {} } }), /is no login/],
   [() => ({ email_verified: false }), /has not verified/],

@@ -41,7 +41,7 @@ export function buildProgram(): Command {
     .option('-S, --service <name>', 'the Kerberos service (default arc)')
     .option('-s, --mechanism <name>', 'the SASL mechanism')
     .option('--login', "save the server's key and the login; sign on, if it has an identity provider")
-    .option('--provider <name>', 'with --login: the provider, if the server has several')
+    .option('--provider <name>', 'with --login: sign on at this provider, whatever login is saved')
     .option('--logout', 'forget them')
     .option(
       '--persist <time>',

@@ -35,7 +35,9 @@ export function signOnAt(provider: string | undefined): NonNullable<Intent['sign
       say('arcx', `to sign on to ${server}, open\n  ${shown(complete ?? link)}\nand ${step} ${shown(code)}`);
     };
     return deviceFlow(offer, authoritiesOf({ source: 'system' }), show).catch((cause: unknown) => {
-      throw new ArcError('LOGIN_FAILED', `cannot sign on at ${shown(offer.issuer)}: ${shown(causeOf(cause))}`, {
+      const why = shown(causeOf(cause));
+      const advice = why.includes('certificate') ? '; if it has a private CA, name that in SSL_CERT_FILE' : '';
+      throw new ArcError('LOGIN_FAILED', `cannot sign on at ${shown(offer.issuer)}: ${why}${advice}`, {
         cause,
       });
     });

@@ -170,7 +170,7 @@ export async function clientOptions({ host, port, user, settings, fleet }: Targe
     password: await passwordOf(flags),
     token: await tokenOf(flags),
     fleet,
-    mechanism: flags.mechanism,
+    mechanism: flags.provider === undefined ? flags.mechanism : 'OAUTHBEARER',
     timeout: flags.timeout,
   };
 }

@@ -11,7 +11,7 @@ import { newAuthority } from '../../pki/authority.js';
 import { expiryOf, hostsOf, newKey, oneLineName } from '../../pki/certificates.js';
 import { pinOf } from '../../pki/pin.js';
 import { isOwn, renewServer } from '../../pki/renewal.js';
-import { accountName } from '../../sasl/names.js';
+import { accountName, loginName } from '../../sasl/names.js';
 import { causeOf } from '../../text/failure.js';
 import { formatProblem, type Problem } from '../../text/ini.js';
 import { printable, quoted } from '../../text/printable.js';
@@ -19,6 +19,7 @@ import { table } from '../../text/table.js';
 import { say } from '../program.js';
 import { checkHostNames } from './init.js';
 import { authorityOf, onlyMember } from './invite.js';
+import { checkLock } from './lock-check.js';
 import { recordChange } from './record-change.js';
 import { lenientSettings, shutOut } from './settings.js';
 import { mayBeSignedOn, signOff, takesSignOns } from './sign-off.js';
@@ -152,6 +153,7 @@ export function revoke(file: string, which: string): Promise<void> {
       process.stdout.write(`Revoked ${revoked.length} certificate${revoked.length === 1 ? '' : 's'}.\n`);
     if (signsOn) {
       process.stdout.write(await signOff(settings, which));
+      if (revoked.length === 0) process.stdout.write(await checkLock(loginName(which), settings));
       await recordChange(settings, 'account', { action: 'sign_off', target: which });
     }
     for (const target of new Set(revoked.map(({ user }) => user))) {

@@ -112,10 +112,15 @@ export async function inviteHosts(file: string, words: readonly string[], option
   const expires = Date.now() + (options.expires ?? DEFAULT_EXPIRY_MS);
   const invited = hosts.map((host) => ({ host, secret: newSecret() }));
   let replaced: Invited[] = [];
+  let left: Invited | undefined;
   await fleetFile.replace((fleet) => {
     const [clash] = among(fleet.members, [authority]);
     if (clash) throw new ArcError('USAGE', `--host names the member ${labelOf(clash)}, and not this server`);
     replaced = among(fleet.members, hosts);
+    left =
+      fleet.members.length > 0 && fleet.authority && !overlaps(fleet.authority, authority)
+        ? fleet.authority
+        : undefined;
     const older = new Set(among(fleet.invitations, hosts));
     const added = invited.map(({ host, secret }) => ({ hash: invitationHash(secret), ...host, expires }));
     return { ...fleet, authority, invitations: [...fleet.invitations.filter((each) => !older.has(each)), ...added] };
@@ -130,6 +135,10 @@ export async function inviteHosts(file: string, words: readonly string[], option
   });
   process.stdout.write(lines.join(''));
   if (replaced.length > 0) warn(`whoever joins takes the place of the member ${foldNames(replaced.map(labelOf))}`);
+  if (left)
+    warn(
+      `all members and clients are now told to reach this server as ${labelOf(authority)}, and not as ${labelOf(left)}`,
+    );
   if (reach.hosts.every(isLoopback) && !hosts.every(({ names }) => names.every(isLoopback)))
     warn(
       'other hosts cannot reach this server on loopback; set [arcd] host, restart it, and invite them again with --host NAME',
@@ -213,7 +222,7 @@ export async function listHosts(file: string, { json = false }: { json?: boolean
     ...fleet.members.map((member) => memberRow(member, states.get(labelOf(member)), spread?.list)),
     ...fleet.invitations.filter(({ expires }) => expires > Date.now()).map(rowOf('invited')),
     ...[...new Map(fleet.removed.map((host) => [labelOf(host), host])).values()]
-      .filter((host) => !states.has(labelOf(host)))
+      .filter((host) => !fleet.members.some((member) => labelOf(member) === labelOf(host)))
       .map(rowOf('removed')),
   ];
   if (json) {

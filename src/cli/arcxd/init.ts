@@ -180,7 +180,10 @@ export async function init(given: string, options: InitOptions): Promise<void> {
   const token = await tokenOf(options);
   if (token && existsSync(file)) {
     if ((options.listen ?? options.from) === undefined) return joinExisting(file, token);
-    throw new ArcError('USAGE', `${file} exists, and init never changes it; leave out --listen and --from`);
+    throw new ArcError(
+      'USAGE',
+      `${file} exists, and init never changes it; if that server has not joined yet, leave out --listen and --from`,
+    );
   }
   const listener = listenerFor(options.listen, token);
   const names = certificateNames(options.host ?? [], listener.host);
@@ -199,6 +202,8 @@ ${facts}
 Next:
   arcxd -c ${config}
 ${token ? '' : `  arcxd user invite -c ${config} NAME    (or "user add", for a password)\n`}`);
+  if (token?.listen !== undefined && token.listen !== listener.port)
+    say('arcxd', `warning: the fleet will call this host on port ${token.listen}, but it listens on ${listener.port}`);
   if (imported?.notes.length)
     process.stdout.write(
       `\nNot carried over as it was:\n${imported.notes.map((note) => `  ${formatProblem(note)}\n`).join('')}`,

@@ -31,6 +31,8 @@ export interface Means {
   readonly token: string | undefined;
   /** A person can be sent to their provider. */
   readonly interactive: boolean;
+  /** They have asked for that, so no saved certificate will do. */
+  readonly insists: boolean;
   readonly timeout: number;
   readonly dial: DialAuthority;
 }
@@ -95,7 +97,7 @@ async function renewed(
 export async function fleetLogin(fleet: KnownFleet, means: Means): Promise<FleetLogin | undefined> {
   const { home } = fleet;
   const { user, token, interactive, dial } = means;
-  if (token !== undefined) return signOn(fleet, means);
+  if (token !== undefined || means.insists) return signOn(fleet, means);
   const saved = home && certifiedLogin(home, user);
   if (interactive && (saved ? saved.signOn : user === undefined)) {
     return signOn(fleet, means).catch((error: unknown) => {

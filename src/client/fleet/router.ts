@@ -3,7 +3,7 @@ import { formatEndpoint } from '../../text/address.js';
 import { type Credentials, PasswordNeeded } from '../credentials.js';
 import { DEFAULT_TIMEOUT_MS } from '../options.js';
 import { UnknownServer, Unvouched } from '../trust.js';
-import { type Call, fleetCredentials, heeds, wantsFleetLogin } from '../way-in.js';
+import { asksToSignOn, type Call, fleetCredentials, heeds, wantsFleetLogin } from '../way-in.js';
 import { enrolments, findRoute, nameOfFleet } from './ask.js';
 import { savedFleets } from './fleet-files.js';
 import { whyVoid } from './known-fleet.js';
@@ -40,7 +40,9 @@ export class Router {
       const other = route && nameOfFleet(route.fleet);
       throw distrust(
         endpoint,
-        other ? `is known as a host of another fleet, that of ${other}` : 'is not among the hosts of that fleet',
+        other
+          ? `is known as a host of another fleet, that of ${other}; if that fleet is gone, run "arcx --logout ${other}"`
+          : 'is not among the hosts of that fleet',
       );
     }
     if (flaw !== undefined && this.wanted && (token ?? options.fleet) !== undefined) throw distrust(endpoint, flaw);
@@ -53,7 +55,14 @@ export class Router {
     const { route, call, dial } = this;
     const { endpoint, options, user, token, interactive } = call;
     if (route === undefined || this.flaw !== undefined || !this.wanted) return undefined;
-    const login = await fleetLogin(route.fleet, { user, token, interactive, dial, timeout: this.timeout });
+    const login = await fleetLogin(route.fleet, {
+      user,
+      token,
+      interactive,
+      insists: asksToSignOn(call),
+      dial,
+      timeout: this.timeout,
+    });
     if (login === undefined && options.fleet !== undefined && user === undefined)
       throw new ArcError(
         'NO_CREDENTIALS',

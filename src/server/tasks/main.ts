@@ -12,7 +12,7 @@ import { ArcError, REPLACED } from '../../errors.js';
 import { STAMP_GRAIN_MS } from '../../files/read.js';
 import type { Policy } from '../../policy/decision.js';
 import { unpackPolicy } from '../../policy/unpack.js';
-import { accountName } from '../../sasl/names.js';
+import { loginName } from '../../sasl/names.js';
 import { refuseDebugger } from '../../system/identity.js';
 import { causeOf } from '../../text/failure.js';
 import { firstLine } from '../ipc/first-line.js';
@@ -52,7 +52,7 @@ async function objectionTo(
   const [action = '', given = ''] = args;
   let name: string;
   try {
-    name = accountName(given);
+    name = loginName(given);
   } catch {
     // The authenticator says what is wrong with the name before it comes to this.
     return 'has no valid name';

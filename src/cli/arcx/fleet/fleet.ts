@@ -24,6 +24,12 @@ import { groupedReport, jsonReport, NO_OUTPUTS, prefixedReport, type Report, wit
 import { Screen } from './screen.js';
 import { Spool } from './spool.js';
 
+/** So that hosts with the same cause share a line. A command that the message advises must stay as it is. */
+function withoutName(message: string, server: string): string {
+  const parts = message.split(/("arcx [^"]*")/);
+  return parts.map((part, index) => (index % 2 === 0 ? part.replaceAll(server, 'the host') : part)).join('');
+}
+
 const DEFAULT_PARALLEL = 256;
 const LOGGED_IN = { exitCode: 0, signal: null, timedOut: false, requestId: '' };
 
@@ -198,8 +204,7 @@ class Fleet {
       const ending = this.endings.get(name);
       if (ending === undefined || ending.exitCode === 0) continue;
       const server = formatEndpoint({ host: options.server, port: options.port ?? DEFAULT_PORT });
-      const cause =
-        'error' in ending ? ending.error.message.replaceAll(server, 'the host') : `exit status ${ending.exitCode}`;
+      const cause = 'error' in ending ? withoutName(ending.error.message, server) : `exit status ${ending.exitCode}`;
       if (!byCause.get(cause)?.push(name)) byCause.set(cause, [name]);
     }
     if (byCause.size === 0) return;

@@ -58,7 +58,9 @@ async function discover(homes: readonly Endpoint[]): Promise<KnownFleet[]> {
 function oneOf(fleets: readonly KnownFleet[]): KnownFleet | undefined {
   if (fleets.length < 2) return fleets[0];
   const groups = fleets.flatMap(({ home }) => (home ? `@${shortEndpoint(home)}` : []));
-  throw usage(`you are in several fleets, so say which you mean: ${groups.join(' or ')}`);
+  throw usage(
+    `you are in several fleets, so say which you mean: ${groups.join(' or ')}. "arcx --logout" at an authority forgets its fleet`,
+  );
 }
 
 /** Undefined if no fleet has a group of that name. */

@@ -38,7 +38,10 @@ async function namesOf(items: readonly string[], flags: Flags, config: ClientCon
   const addFleet = async (group: string, user: string): Promise<void> => {
     const { fleet, hosts } = (await fleetGroup(group.toLowerCase(), flags)) ?? {};
     if (hosts === undefined) {
-      const other = group.toLowerCase() === 'all' ? ', and you are in no fleet' : '';
+      const other =
+        group.toLowerCase() === 'all'
+          ? ', and you are in no fleet; enrol at its authority, or sign on there with --login'
+          : '';
       throw usage(`there is no group ${quoted(group)} under [hosts] in ${config?.file ?? 'an arcx.conf'}${other}`);
     }
     for (const host of hosts) keep({ name: user + shortEndpoint(host), address: user + formatEndpoint(host), fleet });

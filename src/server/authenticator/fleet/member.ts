@@ -1,7 +1,7 @@
 import { createPublicKey, type X509Certificate } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { nameOfHost } from '../../../accounts/fleet.js';
-import type { Membership, MemberStore } from '../../../accounts/member.js';
+import { nameOfHost, overlaps, type Place } from '../../../accounts/fleet.js';
+import type { Membership, MemberStore, StoredMembership } from '../../../accounts/member.js';
 import { FleetChannel } from '../../../fleet/channel.js';
 import { digestOfList, newNonce, openStatement } from '../../../fleet/statement.js';
 import type { Notice, Signed, Statement } from '../../../fleet/statement.js';
@@ -26,7 +26,7 @@ const LONGEST_WAIT_MS = 300_000;
 /** An answer without news is stored once the stored one has this share of `max_age` behind it. */
 const STORED_SHARE = 0.01;
 const STORED_MS = 2000;
-const REMOVED = 'this host was removed from its fleet';
+const REMOVED = 'this host was removed from its fleet, or another has joined under its name';
 
 interface MemberParts {
   readonly config: () => LoginConfig;
@@ -38,6 +38,13 @@ interface Joined {
   readonly file: MemberStore;
   readonly ca: X509Certificate;
   readonly certificate: X509Certificate;
+}
+
+interface Question {
+  readonly nonce: string;
+  /** The member's own, and where it has asked. */
+  readonly key: string;
+  readonly place: Place;
 }
 
 function signedBy(ca: X509Certificate, signed: unknown): Statement {
@@ -137,7 +144,7 @@ export class Member {
     const { config, monitor } = this.parts;
     for (let retry = FIRST_RETRY_MS; ; retry *= 2) {
       const before = this.newest;
-      const trouble = await this.converse(joined, stopped).catch(causeOf);
+      const trouble = await this.visit(joined, stopped).catch(causeOf);
       if (stopped.aborted) return;
       if (trouble !== this.trouble) monitor.logError(`cannot refresh the fleet's list: ${trouble}`);
       this.trouble = trouble;
@@ -148,15 +155,25 @@ export class Member {
     }
   }
 
-  /** Asks again and again, over one connection. Gives or throws why that has ended. */
-  private async converse(joined: Joined, stopped: AbortSignal): Promise<string> {
+  /** A new place that the authority has named may be mistyped. So the old one is tried too, until the new has answered. */
+  private async visit(joined: Joined, stopped: AbortSignal): Promise<string> {
     const { config, files } = this.parts;
     await files.update();
     const { membership, confirmation } = this.present();
-    const { key, list } = membership.stored;
-    const { authority } = confirmation.statement;
-    const { authority: given, refresh } = config().fleet;
+    const [{ authority }, { reached }, before] = [confirmation.statement, membership.stored, this.newest];
+    const { authority: given } = config().fleet;
     const place = given ? { names: [given.host] as const, port: given.port ?? authority.port } : authority;
+    const trouble = await this.converse(joined, place, stopped).catch(causeOf);
+    if (given || !reached || this.newest !== before || stopped.aborted) return trouble;
+    const other = await this.converse(joined, reached, stopped).catch(causeOf);
+    return this.newest === before ? trouble : other;
+  }
+
+  /** Asks again and again, over one connection. Gives or throws why that has ended. */
+  private async converse(joined: Joined, place: Place, stopped: AbortSignal): Promise<string> {
+    const { membership, confirmation } = this.present();
+    const { key, list } = membership.stored;
+    const { refresh } = this.parts.config().fleet;
     const channel = await FleetChannel.openAny(place, PATIENCE_MS, undefined, stopped);
     try {
       let nonce = newNonce();
@@ -167,7 +184,7 @@ export class Member {
         checkAddressed(signedBy(joined.ca, greeting.recover), nonce, key);
         await channel.ask('RECOVER', { list }, 6 * PATIENCE_MS);
       }
-      if (greeting.statement !== undefined) await this.take(greeting, nonce, joined, key);
+      if (greeting.statement !== undefined) await this.take(greeting, { nonce, key, place }, joined);
       for (let wait = 0, gone = greeting.statement !== undefined; !gone; wait = Math.min(refresh, LONGEST_WAIT_MS)) {
         nonce = newNonce();
         const { hosts, number } = joined.file.current().statement;
@@ -177,7 +194,7 @@ export class Member {
           { have, wait, nonce, renew: this.keyToRenew(joined) },
           wait + PATIENCE_MS,
         );
-        gone = (await this.take(answer, nonce, joined, key)).statement.hosts.length === 0;
+        gone = (await this.take(answer, { nonce, key, place }, joined)).statement.hosts.length === 0;
         if (!gone) this.trouble = undefined;
       }
       return REMOVED;
@@ -194,7 +211,7 @@ export class Member {
   }
 
   /** Throws unless the answer is the authority's own, to this very question, and no step back. */
-  private async take(answer: Fields, nonce: string, { file, ca }: Joined, key: string): Promise<Confirmation> {
+  private async take(answer: Fields, { nonce, key, place }: Question, { file, ca }: Joined): Promise<Confirmation> {
     const { config, monitor } = this.parts;
     const { stored, statement: old } = file.current();
     const statement = signedBy(ca, answer.statement);
@@ -212,9 +229,19 @@ export class Member {
     const certificate = typeof answer.certificate === 'string' ? answer.certificate : stored.certificate;
     const isNews = statement.number !== old.number || statement.hosts.length !== old.hosts.length;
     const isDue = Math.abs(Date.now() - stored.confirmed) > Math.max(STORED_MS, config().fleet.max_age * STORED_SHARE);
-    const hasMoved = JSON.stringify(statement.authority) !== JSON.stringify(old.authority);
+    const reached: StoredMembership['reached'] = overlaps(place, statement.authority)
+      ? undefined
+      : { names: [...place.names], port: place.port };
+    const hasMoved = JSON.stringify([statement.authority, reached]) !== JSON.stringify([old.authority, stored.reached]);
     if (isNews || isDue || hasMoved || certificate !== stored.certificate) {
-      const next = { ...stored, certificate, statement: confirmation.signed, confirmed: confirmation.came, list };
+      const next = {
+        ...stored,
+        certificate,
+        reached,
+        statement: confirmation.signed,
+        confirmed: confirmation.came,
+        list,
+      };
       try {
         await file.update((now) => (now.key === key ? next : now));
       } catch (error) {

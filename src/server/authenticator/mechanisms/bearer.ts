@@ -3,10 +3,11 @@ import type { Provider } from '../../../oidc/provider.js';
 import { signOnCertificate } from '../../../pki/authority.js';
 import { type SignOn, signOnUri } from '../../../pki/sign-on.js';
 import { SaslError } from '../../../sasl/mechanism.js';
+import { providerName } from '../../../sasl/names.js';
 import { type BearerMessage, formatBearerError, parseBearer } from '../../../sasl/oauth-bearer.js';
 import { possessedKey } from '../../../sasl/possession.js';
 import { formatMoment } from '../../../text/format-moment.js';
-import { quoted } from '../../../text/printable.js';
+import { clip, quoted } from '../../../text/printable.js';
 import { checkPerson } from '../exclusions.js';
 import { signOnFor } from '../oidc/claims.js';
 import { badToken, issuerOf, type Tokens } from '../oidc/tokens.js';
@@ -19,20 +20,31 @@ export interface BearerParts extends SecretParts {
   readonly tokens: Tokens;
 }
 
-/** Several sections can have one issuer. The first that admits the token counts. */
-async function admit(token: string, providers: readonly Provider[], tokens: Tokens): Promise<[SignOn, Provider]> {
-  const issuer = issuerOf(token);
+/** Several sections can have one issuer. The first that admits the token counts. `signed` hears whose it is, by `sub`. */
+async function admit(
+  token: string,
+  providers: readonly Provider[],
+  tokens: Tokens,
+  signed: (user: string) => void,
+): Promise<[SignOn, Provider]> {
+  const issuer = String(issuerOf(token));
   const refusals: unknown[] = [];
   for (const provider of providers.filter((each) => each.issuer === issuer)) {
     const claims = await tokens.claimsOf(token, provider).catch((error: unknown) => void refusals.push(error));
+    if (claims === undefined) continue;
+    signed(clip(providerName(provider.name, String(claims.sub)), 255));
     try {
-      if (claims) return [signOnFor(claims, provider), provider];
+      return [signOnFor(claims, provider), provider];
     } catch (error) {
       // This says more than that the token is not for another section's audience.
       refusals.unshift(error);
     }
   }
-  throw refusals.length > 0 ? refusals[0] : badToken(`is from ${quoted(String(issuer))}, which is no issuer here`);
+  if (refusals.length > 0) throw refusals[0];
+  const isNear = providers.some((each) => each.issuer === `${issuer}/` || `${each.issuer}/` === issuer);
+  throw badToken(
+    `is from ${quoted(issuer)}, which is no issuer here${isNear ? '; the config differs by a last "/"' : ''}`,
+  );
 }
 
 /** OAUTHBEARER. With a key of the client's, the server's HELLO brings a certificate for it. */
@@ -56,7 +68,8 @@ export function bearerMethod({ address, binding, left }: Attempt, parts: BearerP
   };
 
   const logIn = async (message: BearerMessage): Promise<Proven> => {
-    const admitting = (): ReturnType<typeof admit> => admit(message.token, config().oidc, tokens);
+    const admitting = (): ReturnType<typeof admit> =>
+      admit(message.token, config().oidc, tokens, (name) => (claimed = name));
     const [signOn, { lifetime }] = await throttle.attempt(address, '', admitting, left);
     const { user, aliases, groups } = signOn;
     claimed = user;

@@ -194,10 +194,10 @@ test('the tools take a name with or without its escapes, and a mistyped one is a
 
 test('a delegate can lock for the whole fleet, but neither unlock nor remove', async () => {
   await reconfigure(`${sections()}[command accounts]\nclass = Arc::Command::Accounts\nallow = desk\n`);
-  const [desk, gina] = [await enrol(authority, 'desk'), await signedOn(corp.sign({ email: 'gina@example.org' }))];
+  const [desk, gina] = [await enrol(authority, 'desk'), await signedOn(guest.sign({ email: 'gina@example.org' }))];
   await enrol(authority, 'hank');
   const accounts = (...words) => desk.arcx([authority.name, 'accounts', ...words]);
-  for (const name of ['hank', 'oidc:corp:gina']) await must(accounts('lock', name));
+  for (const name of ['hank', 'oidc:guest:gina']) await must(accounts('lock', name));
   await untilCurrent(authority, [member]);
   expect(await gina.who(member)).toEqual(failure(/is locked/));
   for (const action of ['unlock', 'remove'])

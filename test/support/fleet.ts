@@ -14,7 +14,7 @@ export const RULES = `[arcd]\nmin_spare_servers = 0
 /** Resolves with the result of a program that must succeed. */
 export async function must(running) {
   const result = await running;
-  expect(result).toMatchObject({ status: 0 });
+  expect(result, result.stderr).toMatchObject({ status: 0 });
   return result;
 }
 

@@ -55,6 +55,9 @@ export class Router {
     const { route, call, dial } = this;
     const { endpoint, options, user, token, interactive } = call;
     if (route === undefined || this.flaw !== undefined || !this.wanted) return undefined;
+    // The authority takes a sign-on itself. A given CA then comes before any key that is saved for it.
+    if (route.host.role === 'authority' && options.ca !== undefined && (token !== undefined || interactive))
+      return undefined;
     const login = await fleetLogin(route.fleet, {
       user,
       token,

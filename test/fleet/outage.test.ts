@@ -8,11 +8,13 @@ import {
   must,
   QUICK,
   refused,
+  skewed,
   startAuthority,
   startMember,
   untilCurrent,
   withWho,
 } from '../support/fleet.js';
+import { needs } from '../support/needs.js';
 import { freePort } from '../support/ports.js';
 import { failure, person } from '../support/processes.js';
 import { library } from '../support/site.js';
@@ -56,6 +58,16 @@ test("after max_age a member refuses the fleet's users but not its own, and show
   expect(await alice.who(host)).toEqual(failure(/has not heard/));
   await authority.up();
   await expect.poll(() => alice.who(host)).toEqual(answered('alice'));
+});
+
+needs('faketime')("a member's own login that was saved in time outlasts the fleet's word for that member", async () => {
+  const authority = await startAuthority();
+  const [host, olga] = [await startMember(authority, '127.0.1.2'), withWho(person())];
+  await localUser(host, 'olga');
+  const flags = ['--login', '--ca', host.path('fleet-ca.pem'), '-U', 'olga', host.name];
+  await must(olga.arcx(flags, { ARCX_PASSWORD: 'olga-secret' }));
+  await authority.down();
+  expect(await olga.who(host, [], skewed('+25h'))).toEqual(answered('olga'));
 });
 
 test('the tools name the members that have not heard, and those catch up', async () => {

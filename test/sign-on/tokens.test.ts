@@ -5,6 +5,7 @@ import { UnsecuredJWT } from 'jose';
 import { beforeAll, expect, test } from 'vitest';
 import { tempFolder } from '../support/cleanup.js';
 import { answered, enrol, inviteHost, must, newMember, startAuthority, withWho } from '../support/fleet.js';
+import { keeping, NO_NODE } from '../support/keeper.js';
 import { makePki } from '../support/openssl.js';
 import { failure, person } from '../support/processes.js';
 import { BY_EMAIL, signingKey, startProvider } from '../support/provider.js';
@@ -114,6 +115,15 @@ test('a token comes from a file or the library too, and a bad one is named witho
   await client.startSession();
   expect(String((await client.run(['who'])).stdout)).toBe('oidc:corp:erin\n');
   await client.quit();
+});
+
+test('a kept connection serves only the token that it was made with', async () => {
+  const user = keeping({ ARCX_CA: server.path('ca.pem') });
+  const [erin, frank] = [await provider.sign(), await provider.sign({ sub: 'u2', email: 'frank@example.org' })];
+  const call = (token, env = {}) => user.arcx([server.name, 'who'], { ARCX_TOKEN: token, ...env });
+  expect([await call(erin), await call(frank)]).toEqual([ERIN, answered('oidc:corp:frank')]);
+  expect(await call(erin, NO_NODE)).toEqual(ERIN);
+  expect(await call('')).toEqual(failure(/no password is at hand/));
 });
 
 test('the messages are those of RFC 7628', async () => {

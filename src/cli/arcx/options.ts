@@ -41,8 +41,8 @@ export function buildProgram(): Command {
     .option('-S, --service <name>', 'the Kerberos service (default arc)')
     .option('-s, --mechanism <name>', 'the SASL mechanism')
     .option('--login', "save the server's key and the login; sign on, if it has an identity provider")
-    .option('--provider <name>', 'with --login: sign on at this provider, whatever login is saved')
     .option('--logout', 'forget them')
+    .option('--provider <name>', 'with --login: sign on at this provider, whatever login is saved')
     .option(
       '--persist <time>',
       'keep the connection this long for later calls; 0 uses no kept one (ARCX_PERSIST)',

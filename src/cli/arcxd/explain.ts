@@ -1,4 +1,3 @@
-import { unescape } from 'node:querystring';
 import { isIP } from 'node:net';
 import querystring from 'node:querystring';
 import { banMessage } from '../../accounts/bans.js';
@@ -91,7 +90,7 @@ function providerUser(user: string): Person {
 function groupOf(given: string): string {
   const [, group] = /^(?:oidc:)?([\w-]+\/.+)$/i.exec(given) ?? [];
   if (group === undefined) throw new ArcError('USAGE', `--group needs oidc:PROVIDER/GROUP, not ${quoted(given)}`);
-  return unescape(group);
+  return querystring.unescape(group);
 }
 
 /** Who the daemon takes a caller to be who proves this name. Throws if nobody can. */

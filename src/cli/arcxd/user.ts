@@ -73,14 +73,18 @@ export function removeUser(file: string, given: string): Promise<void> {
     const name = prepare(withEscapes(given), 'user name');
     const hasAccount = accounts.all().has(name);
     if (!hasAccount && memberFile) throw onlyMember(memberFile);
-    const lines: string[] = [];
-    if (hasAccount || !mayBeSignedOn(settings, given))
-      lines.push(await edits.removeAccount(accounts, name, hasOutsiders(settings)));
+    const isSignOn = !hasAccount && mayBeSignedOn(settings, given);
+    // The account's removal is on record even if the fleet file cannot be written.
+    await report(
+      settings,
+      'remove',
+      name,
+      isSignOn ? '' : await edits.removeAccount(accounts, name, hasOutsiders(settings)),
+    );
     if (hasAccount && fleetFile?.current().authority)
       await fleetFile.replace((fleet) => withDeparture(fleet, name, settings.tls.client_lifetime));
-    if (takesSignOns(settings)) lines.push(await signOff(settings, given));
-    if (!hasAccount) lines.push(await checkLock(name, settings));
-    await report(settings, 'remove', name, lines.join(''));
+    if (takesSignOns(settings)) process.stdout.write(await signOff(settings, given));
+    if (isSignOn) process.stdout.write(await checkLock(name, settings));
     await reportSpread(settings);
   });
 }

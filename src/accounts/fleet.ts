@@ -20,8 +20,11 @@ export const REMOVAL = v.strictObject({ ...PLACE, pin: v.string(), number: v.num
 export const REVOCATION = v.strictObject({ key: v.string(), until: MOMENT });
 /** The sign-ons from before that time, of everyone whom the name reaches, count no more. */
 export const SIGN_OFF = v.strictObject({ name: v.string(), time: MOMENT });
-/** No certificate that was issued to this name before that time counts, not even one that a restore has lost the record of. */
-export const DEPARTURE = v.strictObject({ name: v.string(), time: MOMENT, until: MOMENT });
+/**
+ * No certificate that was issued to this name before that time counts, not even one that a restore has lost the record
+ * of. Nothing says when that would end, so the entry stays.
+ */
+export const DEPARTURE = SIGN_OFF;
 
 const FILE = v.strictObject({
   /** How members and clients reach this server. It has none until its first host is invited. */
@@ -57,7 +60,6 @@ function tidy(fleet: Fleet): Fleet {
     invitations: fleet.invitations.filter(({ expires }) => expires > now),
     removed: fleet.removed.filter(({ time }) => time + HOST_MEMORY_MS > now),
     revoked: fleet.revoked.filter(({ until }) => until > now),
-    departures: fleet.departures.filter(({ until }) => until > now),
     sign_offs: fleet.sign_offs.filter(({ time }) => time + LONGEST_SIGN_ON_MS > now),
     lists: fleet.lists.slice(-MOST_LISTS),
   };
@@ -109,8 +111,9 @@ export function withSignOff(fleet: Fleet, name: string): Fleet {
   return { ...fleet, sign_offs: [...fleet.sign_offs.filter((each) => each.name !== name), { name, time: Date.now() }] };
 }
 
-/** `lifetime` is the longest that a certificate of theirs may still last. */
-export function withDeparture(fleet: Fleet, name: string, lifetime: number): Fleet {
-  const [others, time] = [fleet.departures.filter((each) => each.name !== name), Date.now()];
-  return { ...fleet, departures: [...others, { name, time, until: time + lifetime }] };
+export function withDeparture(fleet: Fleet, name: string): Fleet {
+  return {
+    ...fleet,
+    departures: [...fleet.departures.filter((each) => each.name !== name), { name, time: Date.now() }],
+  };
 }

@@ -69,16 +69,15 @@ export function wantsFleetLogin(call: Call): boolean {
 }
 
 /**
- * Whether a fleet that lists the server has a say in this call. Any fleet can list any name. So where the user has a
- * word of their own for the server, no other fleet gets their token, or replaces their sign-on there.
+ * Whether a fleet that lists the server has a say in this call. Any fleet can list any name. So it gets a token, or
+ * replaces a sign-on, only on the user's word. Where they have none, the server must have `confirmed` that fleet.
  */
-export function heeds(call: Call, { fleet }: Route): boolean {
+export function heeds(call: Call, { fleet }: Route, confirmed: boolean): boolean {
   const { endpoint, options, token, interactive, known } = call;
   if (options.fleet !== undefined || (token === undefined && !interactive && !savedLogin(call)?.signOn)) return true;
   if (options.ca !== undefined) return holdsCa(options.ca, new X509Certificate(fleet.ca));
-  return (
-    (options.pin ?? known) === undefined || (fleet.home !== undefined && serverId(fleet.home) === serverId(endpoint))
-  );
+  const isHome = fleet.home !== undefined && serverId(fleet.home) === serverId(endpoint);
+  return isHome || (confirmed && (options.pin ?? known) === undefined);
 }
 
 export function fleetCredentials(

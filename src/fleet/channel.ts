@@ -25,7 +25,10 @@ export class FleetChannel {
   private secured = false;
   private wake: () => void = () => undefined;
 
-  private constructor(endpoint: Endpoint, signal: AbortSignal | undefined) {
+  private constructor(
+    readonly endpoint: Endpoint,
+    signal: AbortSignal | undefined,
+  ) {
     this.server = formatEndpoint(endpoint);
     const abort = (): void => this.fail(new ArcError('ABORTED', 'the call was aborted'));
     this.socket = connect({

@@ -49,7 +49,7 @@ export function aliasesOf(provider: string, user: string, names: readonly string
 
 /** A provider's user as a tool's argument names them, with or without the escapes. Any other name stays as it is. */
 export function withEscapes(text: string): string {
-  const [, provider, value = ''] = /^oidc:([\w-]+):([^*?[\]]+)$/i.exec(text) ?? [];
+  const [, provider, value = ''] = /^oidc:([\w-]+):([^\s,*?[\]]+)$/i.exec(text) ?? [];
   return provider === undefined ? text : providerName(provider.toLowerCase(), unescape(value));
 }
 

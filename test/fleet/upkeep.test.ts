@@ -113,7 +113,8 @@ test('the members follow an authority that moves to another name', async () => {
   await authority.daemon.reload();
   await inviteHost(authority, 'any', ['--host', '127.0.1.9']);
   await must(authority.tool('host remove', ['any']));
-  await expect.poll(async () => (await host.status()).fleet).toBe(`member of 127.0.1.9:${authority.port}`);
+  const shown = () => host.status().then(({ fleet, fleet_reached_as: old }) => [fleet, old]);
+  await expect.poll(shown).toEqual([`member of 127.0.1.9:${authority.port}`, undefined]);
   await authority.down();
   authority.edit('arcxd.conf', '127.0.1.1, ', '');
   await authority.up();
@@ -121,18 +122,28 @@ test('the members follow an authority that moves to another name', async () => {
   expect(await (await enrol(authority, 'alice')).who(host)).toEqual(answered('alice'));
 });
 
-test('a mistyped name of the authority cuts no member off', async () => {
-  const authority = await startAuthority();
-  const host = await startMember(authority, '127.0.1.2');
-  const { stderr } = await must(authority.tool('host invite', ['any', '--host', '127.0.1.1:1']));
-  expect(stderr).toContain(`now told to reach this server as 127.0.1.1:1, and not as ${authority.name}`);
-  await expect.poll(async () => (await host.status()).fleet).toBe('member of 127.0.1.1:1');
-  for (const each of [authority, host]) await each.down();
-  for (const each of [authority, host]) await each.up();
-  await untilCurrent(authority, [host]);
-  await inviteHost(authority, 'any', ['--host', authority.name]);
-  await expect.poll(() => host.json('member.json').reached).toBeUndefined();
-});
+test.each(['a mistyped name', 'its one name that no member can reach'])(
+  'to give the authority %s cuts no member off',
+  async (kind) => {
+    const authority = await startAuthority();
+    const host = await startMember(authority, '127.0.1.2');
+    const wrong = `127.0.1.9:${authority.port}`;
+    if (kind !== 'a mistyped name') {
+      authority.edit('fleet.json', '["127.0.1.1"]', '["127.0.1.1","127.0.1.9"]');
+      await expect.poll(() => host.read('member.json')).toContain('127.0.1.9');
+    }
+    const { stderr } = await must(authority.tool('host invite', ['any', '--host', wrong]));
+    expect(stderr).toContain(`now told to reach this server as ${wrong}, and not as ${authority.name}`);
+    await expect
+      .poll(() => host.status())
+      .toMatchObject({ fleet: `member of ${wrong}`, fleet_reached_as: authority.name });
+    for (const each of [authority, host]) await each.down();
+    for (const each of [authority, host]) await each.up();
+    await untilCurrent(authority, [host]);
+    await inviteHost(authority, 'any', ['--host', authority.name]);
+    await expect.poll(() => host.json('member.json').reached).toBeUndefined();
+  },
+);
 
 test("the manual's steps replace the authority's key", async () => {
   const provider = await startProvider();

@@ -1,5 +1,7 @@
+import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { beforeAll, expect, test } from 'vitest';
+import { pinOf } from '../../src/pki/pin.js';
 import {
   answered,
   enrol,
@@ -13,7 +15,7 @@ import {
   withWho,
 } from '../support/fleet.js';
 import { failure, person } from '../support/processes.js';
-import { BY_EMAIL, signOn, startProvider } from '../support/provider.js';
+import { BY_EMAIL, PEOPLE, signOn, startProvider } from '../support/provider.js';
 
 const RESTART = '[command restart]\nrun = /bin/true\nallow = oidc:corp/ops\n';
 let provider, authority, member, ca;
@@ -65,6 +67,12 @@ test("a person signs on through the provider's own pages, and then calls every h
   expect((await frank.who(member)).status).toBe(255);
 });
 
+test('a token needs no option at a member of a saved fleet', async () => {
+  const ci = await enrol(authority, 'ci');
+  const token = await provider.sign({ sub: 'u2', ...PEOPLE.u2 });
+  expect(await ci.who(member, [], { ARCX_TOKEN: token })).toEqual(answered('oidc:corp:frank'));
+});
+
 test('with --provider, someone who has enrolled signs on instead', async () => {
   const people = [await enrol(authority, 'kim'), await enrol(authority, 'lee')];
   await must(people[0].who('@all'));
@@ -80,6 +88,14 @@ test('a login that fails for want of a token says so', async () => {
   expect(await call(['-n'], { ARCX_TOKEN: 'a.b.c' })).toEqual(failure(/it takes no token/));
   expect(await call(['-n'], { ARCX_TOKEN: '' })).toEqual(failure(/ARCX_TOKEN is empty/));
   expect(await call(['--login'])).toEqual(failure(/it offers no sign-on/));
+  for (const name of ['ARCX_TOKEN', 'ARCX_PASSWORD'])
+    expect(await call(['--login', '--provider', 'corp'], { [name]: 'x' })).toEqual(
+      failure(/--provider takes no token/),
+    );
+  const pin = pinOf(new X509Certificate(member.read('server.pem')));
+  expect(await person().arcx(['--login', '--provider', 'corp', '--pin', pin, member.name])).toEqual(
+    failure(/sign on at (?:its|the) authority/),
+  );
 });
 
 test('a person who declines at the provider is told so, and nothing is saved', async () => {

@@ -177,6 +177,8 @@ test('a lock on an address holds where that is not the name, since no token may 
   await change('user lock', 'erin@example.org');
   await expect(rightsOf(corp.sign({ email_verified: undefined }), [])).rejects.toThrow(/is locked/);
   await expect(rightsOf(corp.sign({ email: undefined }), [])).rejects.toThrow(/has no claim "email"/);
+  await reconfigure(QUICK + corp.section('corp', 'audience = api'));
+  await expect(rightsOf(corp.sign({ aud: 'api', email: undefined }), [])).rejects.toThrow(/has no claim "email"/);
   await change('user unlock', 'erin@example.org');
 });
 
@@ -187,6 +189,12 @@ test('the tools take a name with or without its escapes, and a mistyped one is a
   await change('user unlock', 'oidc:corp:auth0|17');
   expect(await rightsOf(token(), ['all'])).toEqual(['all']);
   expect(await authority.tool('user lock', ['oidc:corp/ops'])).toMatchObject(refused(/is a group/));
+  await must(authority.tool('explain', ['oidc:corp:auth0|17', 'all']));
+  expect((await authority.tool('audit show', ['--user', 'oidc:corp:auth0|17'])).stdout).toContain('auth0%7C17');
+  expect(await authority.tool('user lock', ['oidc:corp:a,oidc:corp:b'])).toMatchObject(
+    refused(/cannot be an account name/),
+  );
+  expect(await authority.tool('user remove', ['oidc:crop:erin'])).toMatchObject(refused(/there is no account/));
   expect(await authority.tool('user remove', ['eirn'])).toMatchObject(refused(/there is no account "eirn"/));
   expect(await authority.tool('cert revoke', ['12A0A4DCF6495DFA4E89E782E5F491C'])).toMatchObject(refused(/12A0/));
   expect((await authority.tool('user remove', ['oidc:corp:eirn'])).stdout).toContain('reaches no recent login');
@@ -202,6 +210,13 @@ test('a delegate can lock for the whole fleet, but neither unlock nor remove', a
   expect(await gina.who(member)).toEqual(failure(/is locked/));
   for (const action of ['unlock', 'remove'])
     expect(await accounts(action, 'hank')).toMatchObject(refused(/would reach the fleet's members/));
+  await member.daemon.reload(
+    `${member.read('conf.d/test.conf')}[command accounts]\nclass = Arc::Command::Accounts\nallow = desk\n`,
+  );
+  await must(member.tool('user lock', ['ida']));
+  expect(await desk.arcx([member.name, 'accounts', 'unlock', 'ida'])).toMatchObject(
+    refused(/would reach a provider's users/),
+  );
 });
 
 test('local_names makes the user the account of that name', async () => {

@@ -217,6 +217,9 @@ test("a fleet that lists another server's name gets no token that is meant for t
   await enrol(other, 'erin', erin);
   await newMember(other, own.address, '', await inviteHost(other, own.name));
   await erin.who('@all');
+  const bySystem = await enrol(other, 'frank');
+  await bySystem.who('@all');
+  expect(await bySystem.who(own, [], { ...env, SSL_CERT_FILE: own.path('ca.pem') })).toEqual(ERIN);
 
   expect([await erin.who(own, ca, env), await erin.who(own, [], env), await erin.who(own)]).toEqual([ERIN, ERIN, ERIN]);
   await must(erin.arcx(['--login', own.name], env));

@@ -156,7 +156,7 @@ async function tokenOf({ tokenFile, cert, password, passwordFile, askPassword }:
 export async function clientOptions({ host, port, user, settings, fleet }: Target, given: Flags): Promise<DialOptions> {
   const flags = withSettings(given, settings);
   const legacy = flags[0] ? '2.0' : flags.legacy;
-  return {
+  const options = {
     server: host,
     port,
     legacy,
@@ -172,7 +172,12 @@ export async function clientOptions({ host, port, user, settings, fleet }: Targe
     fleet,
     mechanism: flags.provider === undefined ? flags.mechanism : 'OAUTHBEARER',
     timeout: flags.timeout,
-  };
+  } satisfies DialOptions;
+  if (flags.provider !== undefined && (options.token ?? options.password ?? options.cert) !== undefined)
+    throw usage(
+      '--provider takes no token, password or certificate; look at ARCX_TOKEN, ARCX_PASSWORD, ARCX_CERT and arcx.conf too',
+    );
+  return options;
 }
 
 async function confirmKey(server: string, pin: string): Promise<boolean> {

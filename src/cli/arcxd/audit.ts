@@ -14,6 +14,7 @@ import { isGroupFolder } from '../../files/ownership.js';
 import { isRoot } from '../../system/identity.js';
 import { causeOf } from '../../text/failure.js';
 import type { Fields } from '../../text/fields.js';
+import { withEscapes } from '../../sasl/names.js';
 import { formatProblem } from '../../text/ini.js';
 import { printable, printableJson } from '../../text/printable.js';
 import { say } from '../program.js';
@@ -112,7 +113,8 @@ async function showMerged(file: string, logs: readonly string[], { json, last, .
     await print(json ? text : `${host.padEnd(width)}  ${text}`);
 }
 
-export async function showAudit(file: string, logs: readonly string[], options: ShowOptions): Promise<void> {
+export async function showAudit(file: string, logs: readonly string[], given: ShowOptions): Promise<void> {
+  const options = { ...given, user: given.user && withEscapes(given.user) };
   if (logs.length > 0) return showMerged(file, logs, options);
   const { json, last, ...query } = options;
   const { audit, arcd } = await lenientSettings(file, 'audit');

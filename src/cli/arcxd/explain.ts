@@ -14,7 +14,7 @@ import { SlipCheck } from '../../policy/slips.js';
 import type { Request } from '../../protocol/command.js';
 import { ANONYMOUS, type Mechanism } from '../../protocol/names.js';
 import { isKerberos, SaslError } from '../../sasl/mechanism.js';
-import { aliasesOf, checkUserName, isProviderName } from '../../sasl/names.js';
+import { aliasesOf, checkUserName, isProviderName, withEscapes } from '../../sasl/names.js';
 import { prepare } from '../../sasl/prep.js';
 import { userOfPrincipal } from '../../sasl/principal.js';
 import { checkExclusions } from '../../server/authenticator/exclusions.js';
@@ -146,12 +146,13 @@ async function decideFor(caller: Caller, request: Request, config: LoadedConfig)
 /** Prints what the daemon would do with a request. Returns whether it would run. */
 export async function explain(
   file: string,
-  user: string,
+  given: string,
   argv: string[],
   { from, mechanism, group = [], env = [], reason }: ExplainOptions,
 ): Promise<boolean> {
   if (isIP(from) === 0) throw new ArcError('USAGE', `--from needs an IP address, not ${quoted(from)}`);
   const config = await loadConfig(file);
+  const user = withEscapes(given);
   const chosen = mechanism ?? likelyMechanism(user, config);
   const caller = logIn(config, user, chosen, from);
   const decision =

@@ -117,10 +117,9 @@ export async function inviteHosts(file: string, words: readonly string[], option
     const [clash] = among(fleet.members, [authority]);
     if (clash) throw new ArcError('USAGE', `--host names the member ${labelOf(clash)}, and not this server`);
     replaced = among(fleet.members, hosts);
-    left =
-      fleet.members.length > 0 && fleet.authority && !overlaps(fleet.authority, authority)
-        ? fleet.authority
-        : undefined;
+    const { authority: old = authority, members } = fleet;
+    const dropped = old.names.find((name) => !overlaps({ names: [name], port: old.port }, authority));
+    left = dropped === undefined || members.length === 0 ? undefined : { names: [dropped], port: old.port };
     const older = new Set(among(fleet.invitations, hosts));
     const added = invited.map(({ host, secret }) => ({ hash: invitationHash(secret), ...host, expires }));
     return { ...fleet, authority, invitations: [...fleet.invitations.filter((each) => !older.has(each)), ...added] };

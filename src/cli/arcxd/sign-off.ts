@@ -1,7 +1,7 @@
 import { withSignOff } from '../../accounts/fleet.js';
 import { openStores } from '../../accounts/stores.js';
 import type { Config } from '../../config/build.js';
-import { isProviderName, loginName, withEscapes } from '../../sasl/names.js';
+import { loginName, providerName, withEscapes } from '../../sasl/names.js';
 import { printable } from '../../text/printable.js';
 
 /** Whether this server has sign-ons to end. It keeps no list of their certificates. */
@@ -12,7 +12,10 @@ export function takesSignOns(config: Config): boolean {
 /** Whether a name without an account may be a provider's user's, and is not simply mistyped. */
 export function mayBeSignedOn(config: Config, given: string): boolean {
   const isBare = config.providers.some(({ local_names: isLocal }) => isLocal) && !/^[\da-f]{16,}$/i.test(given);
-  return takesSignOns(config) && (isProviderName(withEscapes(given)) || isBare);
+  return (
+    takesSignOns(config) &&
+    (isBare || config.providers.some(({ name }) => withEscapes(given).startsWith(providerName(name, ''))))
+  );
 }
 
 /** Ends the sign-ons so far of everyone whom the name reaches, and gives a line that says so. */

@@ -81,8 +81,7 @@ export function removeUser(file: string, given: string): Promise<void> {
       name,
       isSignOn ? '' : await edits.removeAccount(accounts, name, hasOutsiders(settings)),
     );
-    if (hasAccount && fleetFile?.current().authority)
-      await fleetFile.replace((fleet) => withDeparture(fleet, name, settings.tls.client_lifetime));
+    if (hasAccount && fleetFile?.current().authority) await fleetFile.replace((fleet) => withDeparture(fleet, name));
     if (takesSignOns(settings)) process.stdout.write(await signOff(settings, given));
     if (isSignOn) process.stdout.write(await checkLock(name, settings));
     await reportSpread(settings);

@@ -121,6 +121,8 @@ export interface Inquiry {
 export interface Finding {
   readonly route: Route | undefined;
   readonly hint?: string;
+  /** The CA of the fleet that the host itself names, and whether it says that it is a member there. */
+  readonly ca: X509Certificate | undefined;
   readonly isMember: boolean;
 }
 
@@ -145,8 +147,8 @@ export async function findRoute(endpoint: Endpoint, inquiry: Inquiry): Promise<F
   const isMember = statement !== undefined && statement.hosts.length > 0;
   const home = route && whyVoid(route.fleet, route.host) !== undefined ? route.fleet.home : undefined;
   const listed = home && (await listFleet(home, inquiry.signal).catch(() => undefined));
-  if (listed) return { route: look(routeIn(listed, endpoint)) ?? route, isMember };
-  return { route, isMember, hint: route || !statement ? undefined : hintAbout(statement, fleet !== undefined) };
+  if (listed) return { route: look(routeIn(listed, endpoint)) ?? route, ca, isMember };
+  return { route, ca, isMember, hint: route || !statement ? undefined : hintAbout(statement, fleet !== undefined) };
 }
 
 export function nameOfFleet({ home }: KnownFleet): string | undefined {

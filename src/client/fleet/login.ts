@@ -48,7 +48,7 @@ async function signOnAt(fleet: KnownFleet, { token, timeout, dial }: Means): Pro
       if (pin !== name.pin)
         throw new ArcError(
           'SERVER_KEY_CHANGED',
-          `the key that is saved for ${formatEndpoint(name)} is not the one that its fleet lists`,
+          `the key that is saved for ${formatEndpoint(name)} is not the one that its fleet lists; if it was replaced, give "arcx --login" that host and the new CA`,
         );
       return await dial({ server: name.host, port: name.port, pin, token, timeout, mechanism: 'OAUTHBEARER' });
     } catch (error) {

@@ -5,13 +5,14 @@ import { DEFAULT_TIMEOUT_MS } from '../options.js';
 import { UnknownServer, Unvouched } from '../trust.js';
 import { asksToSignOn, type Call, fleetCredentials, heeds, wantsFleetLogin } from '../way-in.js';
 import { enrolments, findRoute, nameOfFleet } from './ask.js';
-import { savedFleets } from './fleet-files.js';
+import { hasCa, savedFleets } from './fleet-files.js';
 import { whyVoid } from './known-fleet.js';
 import { type DialAuthority, fleetLogin } from './login.js';
 import { distrust, hear, type Route, routeIn, savedRoute } from './route.js';
 
 const BY_PIN = '. To call it all the same, check its key with its operator and give that with --pin';
-const BY_OWN_WORD = "it says that it is a member of a fleet; give that fleet's CA with --ca";
+const BY_OWN_WORD =
+  "it says that it is a member of a fleet; give that fleet's CA with --ca, or sign on at its authority";
 
 /** What the fleets have to say about one call. The saved ones usually say enough; otherwise it asks, once. */
 export class Router {
@@ -26,7 +27,7 @@ export class Router {
     private readonly signal: AbortSignal | undefined,
   ) {
     const saved = savedRoute(call.endpoint);
-    this.route = saved && heeds(call, saved) ? saved : undefined;
+    this.route = saved && heeds(call, saved, false) ? saved : undefined;
     this.wanted = wantsFleetLogin(call);
   }
 
@@ -34,7 +35,8 @@ export class Router {
   async prepare(): Promise<void> {
     const { endpoint, options, token, known } = this.call;
     const needsRoute = this.wanted || (known ?? options.ca ?? options.pin) === undefined;
-    if (this.route ? needsRoute && this.flaw !== undefined : token !== undefined) await this.ask();
+    const signsOn = token !== undefined || asksToSignOn(this.call);
+    if (this.route ? needsRoute && this.flaw !== undefined : signsOn) await this.ask();
     const { route, flaw, hint } = this;
     if (options.fleet !== undefined && (route === undefined || nameOfFleet(route.fleet) !== options.fleet)) {
       const other = route && nameOfFleet(route.fleet);
@@ -46,8 +48,8 @@ export class Router {
       );
     }
     if (flaw !== undefined && this.wanted && (token ?? options.fleet) !== undefined) throw distrust(endpoint, flaw);
-    if (hint !== undefined && token !== undefined)
-      throw new ArcError('NO_CREDENTIALS', `cannot use the token for ${formatEndpoint(endpoint)}: ${hint}`);
+    if (hint !== undefined && signsOn)
+      throw new ArcError('NO_CREDENTIALS', `cannot sign on for ${formatEndpoint(endpoint)}: ${hint}`);
   }
 
   /** The fleet's own, if those are what this call logs in with. */
@@ -122,12 +124,12 @@ export class Router {
   private async ask(): Promise<void> {
     const { endpoint, options } = this.call;
     this.asked = true;
-    const { route, hint, isMember } = await findRoute(endpoint, {
+    const { route, hint, ca, isMember } = await findRoute(endpoint, {
       ca: options.ca,
       timeout: this.timeout,
       signal: this.signal,
     });
-    const isHeeded = route === undefined || heeds(this.call, route);
+    const isHeeded = route === undefined || heeds(this.call, route, ca !== undefined && hasCa(route.fleet, ca));
     [this.route, this.hint] = isHeeded ? [route, hint] : [undefined, isMember ? BY_OWN_WORD : undefined];
   }
 }

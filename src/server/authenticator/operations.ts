@@ -36,12 +36,13 @@ async function changeBans({ by, args: [action, network = '', time] }: Asked, sto
 }
 
 /** A delegate's rights are held against this server's rules and accounts. Those do not show all whom a change reaches. */
-function checkReach(action: string, { fleetFile, oidc }: LoginConfig): void {
+function checkReach(action: string, { fleetFile, memberFile, oidc }: LoginConfig): void {
   const hasMembers = (fleetFile?.current().members.length ?? 0) > 0;
+  const hasProviders = (memberFile?.current().list.providers ?? oidc).length > 0;
   const why =
     hasMembers && (action === 'unlock' || action === 'remove')
       ? "the fleet's members, whose rules are not known here"
-      : action === 'unlock' && oidc.length > 0 && "a provider's users, whose groups are not known here";
+      : action === 'unlock' && hasProviders && "a provider's users, whose groups are not known here";
   if (why) throw new ArcError('REFUSED', `that would reach ${why}; it needs "arcxd user ${action}"`);
 }
 

@@ -138,8 +138,11 @@ export class Authority {
     const statement = authority && openStatement(signed, authority.certificate);
     if (!key || !statement) throw new SaslError("this server is not that fleet's authority, or its CA was replaced");
     const login = pinOf(key);
-    await recoverMember(statement, login, config(), monitor);
-    const edition = await this.edition();
+    // In one turn, since another member's list could free this one's name in between.
+    const edition = await this.recoveries.take(async () => {
+      await recoverMember(statement, login, config(), monitor);
+      return this.edition();
+    });
     const none = edition.sign([], { nonce, asker: login });
     // A host that was rebuilt after a backup gets its place only from its list, which has removed the old one.
     const lost = isLost(statement, edition.fleet) && statement.hosts.some((host) => host.login === login);

@@ -94,13 +94,15 @@ export class Member {
   }
 
   health(): Health {
-    const { confirmation } = this.present();
+    const { confirmation, membership } = this.present();
+    const { reached } = membership.stored;
     const { authority, number } = confirmation.statement;
     const { max_age: maxAge } = this.parts.config().fleet;
     return {
       problem: this.whyClosed(),
       fleet: {
         fleet: `member of ${nameOfHost(authority)}`,
+        ...(reached && { fleet_reached_as: nameOfHost(reached) }),
         fleet_list: number,
         fleet_list_age_seconds: Math.round((Number.isFinite(confirmation.age) ? confirmation.age : maxAge) / 1000),
         fleet_max_age_seconds: maxAge / 1000,
@@ -170,11 +172,12 @@ export class Member {
   }
 
   /** Asks again and again, over one connection. Gives or throws why that has ended. */
-  private async converse(joined: Joined, place: Place, stopped: AbortSignal): Promise<string> {
+  private async converse(joined: Joined, candidates: Place, stopped: AbortSignal): Promise<string> {
     const { membership, confirmation } = this.present();
     const { key, list } = membership.stored;
-    const { refresh } = this.parts.config().fleet;
-    const channel = await FleetChannel.openAny(place, PATIENCE_MS, undefined, stopped);
+    const { refresh, authority: given } = this.parts.config().fleet;
+    const channel = await FleetChannel.openAny(candidates, PATIENCE_MS, undefined, stopped);
+    const place = { names: [channel.endpoint.host], port: channel.endpoint.port } as const;
     try {
       let nonce = newNonce();
       const proof = provePossession('member key', key, channel.binding);
@@ -195,7 +198,11 @@ export class Member {
           wait + PATIENCE_MS,
         );
         gone = (await this.take(answer, { nonce, key, place }, joined)).statement.hosts.length === 0;
-        if (!gone) this.trouble = undefined;
+        if (gone) break;
+        const isAstray = given === undefined && joined.file.current().stored.reached !== undefined;
+        if (!isAstray) this.trouble = undefined;
+        // Once in each refresh, the authority's new place gets another try.
+        else if (wait > 0) return 'the authority has not answered under its new name yet';
       }
       return REMOVED;
     } finally {

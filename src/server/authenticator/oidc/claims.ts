@@ -77,7 +77,7 @@ function groupsIn(claims: Fields, { name, groups_claim: claim }: Provider): stri
 /** A person chooses what they ask their provider for, and must not shed a name by which a lock would reach them. */
 function addressesIn(claims: Fields, { client_id: client, scope }: Provider): string[] {
   const addresses = textsOf(claims.email);
-  const isExpected = client !== undefined && textsOf(claims.aud).includes(client) && scope.split(' ').includes('email');
+  const isExpected = client !== undefined && scope.split(' ').includes('email');
   if (addresses.length > 0 || !isExpected) return addresses;
   throw new SaslError('the token has no claim "email", though the scope of its [oidc] section asks for one');
 }

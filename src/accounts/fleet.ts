@@ -1,10 +1,9 @@
 import * as v from 'valibot';
 import type { FileStorage } from '../files/storage.js';
 import { converted, type Format, MOMENT, StoredFile } from '../files/stored.js';
-import type { FleetHost } from '../fleet/statement.js';
+import { type Place } from '../fleet/statement.js';
 import { LONGEST_SIGN_ON_MS } from '../oidc/provider.js';
 import { DAY_MS } from '../pki/certificates.js';
-import { shortEndpoint } from '../text/address.js';
 import type { Fields } from '../text/fields.js';
 import { formatMoment } from '../text/format-moment.js';
 
@@ -44,7 +43,6 @@ const FILE = v.strictObject({
 
 export type Fleet = Readonly<v.InferOutput<typeof FILE>>;
 export type Member = Fleet['members'][number];
-export type Place = Pick<FleetHost, 'names' | 'port'>;
 
 /** An entry of one of its lists, with each time as text. */
 export function withMoments(entry: Fields): Fields {
@@ -83,10 +81,6 @@ export class FleetStore extends StoredFile<Fleet, Fleet> {
   constructor(where: string | FileStorage) {
     super(where, FORMAT);
   }
-}
-
-export function nameOfHost({ names: [host], port }: Place): string {
-  return shortEndpoint({ host, port });
 }
 
 /** Whether a client could mean either by one name. */

@@ -7,6 +7,7 @@ import { isArgument } from '../protocol/limits.js';
 import { type Mechanism, MECHANISMS } from '../protocol/names.js';
 import { asMechanism } from '../sasl/mechanism.js';
 import { isBearerToken } from '../sasl/oauth-bearer.js';
+import { isPort } from '../text/address.js';
 import { quoted } from '../text/printable.js';
 import { LONGEST_TIMER_MS } from '../text/quantity.js';
 
@@ -74,8 +75,7 @@ export function chosenMechanism({ mechanism }: ClientOptions): Mechanism | undef
 export function checkOptions(options: ClientOptions): void {
   const { server, port, pin, ca, authorizationName = '' } = options;
   if (!isArgument(server) || !/^[\w.:%-]+$/.test(server)) throw usage('"server" must be a host name or an address');
-  if (port !== undefined && !(Number.isInteger(port) && port > 0 && port < 65536))
-    throw usage('"port" must be a number from 1 to 65535');
+  if (port !== undefined && !isPort(port)) throw usage('"port" must be a number from 1 to 65535');
   if (pin !== undefined && !isPin(pin))
     throw usage('a pin is "sha256/" and 44 characters of base64, as "arcxd check" prints it');
   if (ca !== undefined && !options.legacy && !ca.includes('-----BEGIN '))

@@ -10,9 +10,12 @@ import { formatDuration } from '../text/duration.js';
 import { codeOf } from '../text/failure.js';
 import { type Fields, parseFields } from '../text/fields.js';
 import { clip, printable } from '../text/printable.js';
-import type { FleetHost } from './statement.js';
+import type { Place } from './statement.js';
 
 export type Verb = 'NOTICE' | 'HOSTS' | 'JOIN' | 'HELLO' | 'RECOVER' | 'POLL';
+
+/** The authority holds a POLL back for no longer. */
+export const LONGEST_WAIT_MS = 300_000;
 
 /** It trusts no CA, and so is quick to make. */
 let context: SecureContext | undefined;
@@ -74,7 +77,7 @@ export class FleetChannel {
 
   /** Tries each of a host's names. If none answers, it rejects as the first did. */
   static async openAny(
-    { names: [first, ...others], port }: Pick<FleetHost, 'names' | 'port'>,
+    { names: [first, ...others], port }: Place,
     patienceMs: number,
     pin?: string,
     signal?: AbortSignal,

@@ -1,7 +1,7 @@
 // What a fleet's authority signs. Anyone may pass a statement on, since its signature shows whose it is.
 import { createHash, type KeyObject, randomBytes, sign, verify, X509Certificate } from 'node:crypto';
 import { isPin } from '../pki/pin.js';
-import { isHostName, isPort } from '../text/address.js';
+import { isHostName, isPort, shortEndpoint } from '../text/address.js';
 import { type Fields, isFields, parseFields } from '../text/fields.js';
 
 /** No certificate starts with these bytes, so the CA's key cannot be made to sign one by way of a statement. */
@@ -16,6 +16,8 @@ export interface FleetHost {
   /** The pin of the key with which a member asks its authority. */
   readonly login?: string;
 }
+
+export type Place = Pick<FleetHost, 'names' | 'port'>;
 
 export interface Statement {
   /** That of the list of who is out, and the list's SHA-256. */
@@ -46,6 +48,10 @@ export interface Signed {
 /** A statement, with the CA that is said to have signed it, in PEM. */
 export interface Notice extends Signed {
   readonly ca: string;
+}
+
+export function nameOfHost({ names: [host], port }: Place): string {
+  return shortEndpoint({ host, port });
 }
 
 export function digestOfList(text: string): string {

@@ -56,10 +56,14 @@ export function parseBearer(message: Buffer): BearerMessage {
   return { token, authorizationName: header.authorizationName, possession };
 }
 
+export function discoveryUrl(issuer: string): string {
+  return `${issuer.replace(/\/$/, '')}/.well-known/openid-configuration`;
+}
+
 /** The challenge that says that a token will not do, and where to get one. */
 export function formatBearerError(offers: readonly SignOnOffer[]): Buffer {
   const [first] = offers;
-  const discovery = first && `${first.issuer.replace(/\/$/, '')}/.well-known/openid-configuration`;
+  const discovery = first && discoveryUrl(first.issuer);
   return Buffer.from(
     JSON.stringify({ status: 'invalid_token', scope: first?.scope, 'openid-configuration': discovery, offers }),
   );

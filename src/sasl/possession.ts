@@ -13,9 +13,23 @@ function signed(purpose: Purpose, binding: Buffer): Buffer {
   return Buffer.concat([Buffer.from(`arcx ${purpose} on `), binding]);
 }
 
+/** A public key as the messages carry it. */
+export function formatKey(publicKey: KeyObject): string {
+  return publicKey.export({ type: 'spki', format: 'der' }).toString('base64');
+}
+
+/** Undefined if it is malformed. */
+export function parseKey(text: string): KeyObject | undefined {
+  try {
+    return createPublicKey({ key: Buffer.from(text, 'base64'), type: 'spki', format: 'der' });
+  } catch {
+    return undefined;
+  }
+}
+
 export function provePossession(purpose: Purpose, privateKey: string, binding: Buffer): Possession {
   return {
-    key: createPublicKey(privateKey).export({ type: 'spki', format: 'der' }).toString('base64'),
+    key: formatKey(createPublicKey(privateKey)),
     signature: sign('sha256', signed(purpose, binding), privateKey).toString('base64'),
   };
 }
@@ -23,8 +37,8 @@ export function provePossession(purpose: Purpose, privateKey: string, binding: B
 /** The key, unless the proof is malformed or wrong. */
 export function possessedKey(purpose: Purpose, { key, signature }: Possession, binding: Buffer): KeyObject | undefined {
   try {
-    const publicKey = createPublicKey({ key: Buffer.from(key, 'base64'), type: 'spki', format: 'der' });
-    const usable = publicKey.asymmetricKeyDetails?.namedCurve === 'prime256v1';
+    const publicKey = parseKey(key);
+    const usable = publicKey?.asymmetricKeyDetails?.namedCurve === 'prime256v1';
     return usable && verify('sha256', signed(purpose, binding), publicKey, Buffer.from(signature, 'base64'))
       ? publicKey
       : undefined;

@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { type Fleet, type FleetStore, nameOfHost, overlaps, withoutMembers } from '../../accounts/fleet.js';
+import { type Fleet, type FleetStore, overlaps, withoutMembers } from '../../accounts/fleet.js';
 import { invitationHash } from '../../accounts/issue.js';
 import type { MemberState } from '../../accounts/spread.js';
 import { openStores } from '../../accounts/stores.js';
@@ -7,6 +7,7 @@ import { canonicalHost } from '../../client/server-name.js';
 import type { Settings } from '../../config/keys.js';
 import { loadConfig } from '../../config/load.js';
 import { ArcError } from '../../errors.js';
+import { nameOfHost } from '../../fleet/statement.js';
 import { certificatesIn } from '../../pki/certificates.js';
 import { pinOf } from '../../pki/pin.js';
 import { formatToken, MOST_NAMES } from '../../pki/token.js';
@@ -214,6 +215,7 @@ export async function listHosts(file: string, { json = false }: { json?: boolean
           warn(`only the running daemon knows who has which list: ${causeOf(error)}`);
         });
   const states = new Map(spread?.members.map((member) => [member.name, member]));
+  const present = new Set(fleet.members.map(labelOf));
   const rowOf =
     (state: Row['state']) =>
     (host: Invited): Row => ({ host: labelOf(host), names: host.names, state });
@@ -221,7 +223,7 @@ export async function listHosts(file: string, { json = false }: { json?: boolean
     ...fleet.members.map((member) => memberRow(member, states.get(labelOf(member)), spread?.list)),
     ...fleet.invitations.filter(({ expires }) => expires > Date.now()).map(rowOf('invited')),
     ...[...new Map(fleet.removed.map((host) => [labelOf(host), host])).values()]
-      .filter((host) => !fleet.members.some((member) => labelOf(member) === labelOf(host)))
+      .filter((host) => !present.has(labelOf(host)))
       .map(rowOf('removed')),
   ];
   if (json) {

@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { isIP } from 'node:net';
-import { nameOfHost } from '../../accounts/fleet.js';
 import { invitationHash } from '../../accounts/issue.js';
 import type { MemberStore } from '../../accounts/member.js';
 import { loadConfig, type LoadedConfig } from '../../config/load.js';
 import { ArcError } from '../../errors.js';
+import { nameOfHost } from '../../fleet/statement.js';
 import { certificateFor, certificatesIn, hostsOf, type Identity } from '../../pki/certificates.js';
 import { pinOf } from '../../pki/pin.js';
 import { formatToken, MOST_NAMES, type Token } from '../../pki/token.js';

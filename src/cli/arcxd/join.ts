@@ -2,7 +2,6 @@
 import { createPrivateKey, type X509Certificate } from 'node:crypto';
 import { accessSync, constants, existsSync, readFileSync, realpathSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { nameOfHost } from '../../accounts/fleet.js';
 import type { StoredMembership } from '../../accounts/member.js';
 import { isMember, openStores, storePlaces, storesAt } from '../../accounts/stores.js';
 import { canonicalHost } from '../../client/server-name.js';
@@ -10,7 +9,7 @@ import type { Config } from '../../config/build.js';
 import { ArcError } from '../../errors.js';
 import { replaceFile } from '../../files/atomic.js';
 import { FleetChannel } from '../../fleet/channel.js';
-import { newNonce, openNotice } from '../../fleet/statement.js';
+import { nameOfHost, newNonce, openNotice } from '../../fleet/statement.js';
 import {
   certificatesIn,
   hostsOf,
@@ -101,17 +100,13 @@ function checkMayJoin(config: Config, token: JoinToken): void {
   if (openStores(config).fleetFile?.current().members.length)
     refuse('this server is the authority of a fleet of its own');
   if (!config.arcd.sasl_mechanisms.includes('EXTERNAL')) refuse('add EXTERNAL to [arcd] sasl_mechanisms first');
-  const old = isMember(config) ? certificateAt(identityFiles(config).certificate) : undefined;
+  const files = identityFiles(config);
+  const old = isMember(config) ? certificateAt(files.certificate) : undefined;
   if (old && !token.names.some((name) => hostsOf(old).map(canonicalHost).includes(name)))
     refuse(
       `the token is for ${token.names[0]}, but this host is the member ${hostsOf(old).join(', ')}; to rename it, first remove ${config.fleet.ca}`,
     );
-  for (const path of [
-    config.fleet.ca,
-    config.arcd.accounts,
-    identityFiles(config).certificate,
-    identityFiles(config).key,
-  ]) {
+  for (const path of [config.fleet.ca, config.arcd.accounts, files.certificate, files.key]) {
     try {
       accessSync(dirname(path), constants.W_OK);
     } catch (error) {

@@ -2,7 +2,7 @@
 import { X509Certificate } from 'node:crypto';
 import { ArcError } from '../../errors.js';
 import { FleetChannel } from '../../fleet/channel.js';
-import { newNonce, openNotice, type Statement } from '../../fleet/statement.js';
+import { nameOfHost, newNonce, openNotice, type Statement } from '../../fleet/statement.js';
 import { certificatesIn, expiryOf, type Identity, isIssuedBy } from '../../pki/certificates.js';
 import { pinOf } from '../../pki/pin.js';
 import { provePossession } from '../../sasl/possession.js';
@@ -103,11 +103,10 @@ export function holdsCa(bundle: string | Buffer, ca: X509Certificate): boolean {
 }
 
 function hintAbout({ hosts: [own], authority }: Statement, isKnown: boolean): string | undefined {
-  const nameOf = ({ names: [host], port }: Statement['authority']): string => shortEndpoint({ host, port });
   if (own === undefined) return undefined;
   return isKnown
-    ? `its fleet knows it as ${nameOf(own)}; call it by that name`
-    : `it says that it is a member of a fleet; enrol or sign on at the authority, ${nameOf(authority)}, or give the fleet's CA with --ca`;
+    ? `its fleet knows it as ${nameOfHost(own)}; call it by that name`
+    : `it says that it is a member of a fleet; enrol or sign on at the authority, ${nameOfHost(authority)}, or give the fleet's CA with --ca`;
 }
 
 export interface Inquiry {

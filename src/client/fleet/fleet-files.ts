@@ -43,6 +43,7 @@ function parseFleet(home: Endpoint, { ca, time, floor, removed, hosts, listed, r
   };
 }
 
+/** The one in files/read.ts would bring the trusted reads into every client and class. */
 function stampOf(path: string): string {
   try {
     const { ino, size, ctimeMs } = statSync(path);

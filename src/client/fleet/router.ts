@@ -113,8 +113,8 @@ export class Router {
   private mayCure(failure: ArcError): boolean {
     const { options, interactive } = this.call;
     const isUntrusted = failure.code === 'UNTRUSTED_SERVER' && options.pin === undefined;
-    // A host may have been rebuilt, or have heard that it is out.
     if (failure instanceof Unvouched) return true;
+    // A host may have been rebuilt, or have heard that it is out.
     if (this.route) return isUntrusted || (failure.code === 'LOGIN_FAILED' && this.wanted);
     if (!isUntrusted && !(failure.code === 'NO_CREDENTIALS' && this.wanted)) return false;
     const mayHoldCertificate = options.ca !== undefined && options.cert !== undefined;

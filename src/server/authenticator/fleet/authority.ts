@@ -1,14 +1,22 @@
-import { createPublicKey, X509Certificate } from 'node:crypto';
+import { X509Certificate } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseList } from '../../../accounts/fleet-list.js';
-import { type Member, nameOfHost } from '../../../accounts/fleet.js';
+import { type Member } from '../../../accounts/fleet.js';
 import { behind, type Spread } from '../../../accounts/spread.js';
-import { digestOfList, type Notice, openStatement, type Statement } from '../../../fleet/statement.js';
+import { LONGEST_WAIT_MS } from '../../../fleet/channel.js';
+import {
+  digestOfList,
+  nameOfHost,
+  type Notice,
+  openStatement,
+  type Signed,
+  type Statement,
+} from '../../../fleet/statement.js';
 import { memberCertificate } from '../../../pki/authority.js';
 import { shareLived } from '../../../pki/certificates.js';
 import { pinOf } from '../../../pki/pin.js';
 import { SaslError } from '../../../sasl/mechanism.js';
-import { possessedKey } from '../../../sasl/possession.js';
+import { parseKey, possessedKey } from '../../../sasl/possession.js';
 import { Semaphore } from '../../../semaphore.js';
 import { ClientCertificate } from '../client-certificate.js';
 import { checkPerson } from '../exclusions.js';
@@ -22,7 +30,7 @@ import type { Asker, Request } from './requests.js';
 /** While a member is connected, the files are looked at this often. */
 const WATCH_MS = 500;
 /** How long a question is held back while there is no news. */
-const WAIT_MS = { least: 100, most: 300_000 };
+const WAIT_MS = { least: 100, most: LONGEST_WAIT_MS };
 const SPREAD_MS = 2500;
 const NOTICE_MS = 5000;
 
@@ -143,13 +151,13 @@ export class Authority {
       await recoverMember(statement, login, config(), monitor);
       return this.edition();
     });
-    const none = edition.sign([], { nonce, asker: login });
+    const none = (): Signed => edition.sign([], { nonce, asker: login });
     // A host that was rebuilt after a backup gets its place only from its list, which has removed the old one.
     const lost = isLost(statement, edition.fleet) && statement.hosts.some((host) => host.login === login);
-    if (!edition.members.has(login) && !lost) return { fields: { statement: none } };
+    if (!edition.members.has(login) && !lost) return { fields: { statement: none() } };
 
     this.admit({ login, asker, lost: lost ? statement : undefined });
-    return { fields: lost ? { recover: none } : {}, stays: true };
+    return { fields: lost ? { recover: none() } : {}, stays: true };
   }
 
   private admit(visit: Visit): void {
@@ -216,12 +224,7 @@ export class Authority {
   private async renewal(member: Member, key: string, { ca, config }: Edition): Promise<string> {
     const last = this.renewals.get(member.login);
     if (last !== undefined && shareLived(new X509Certificate(last)) < 1 / 4) return last;
-    let publicKey;
-    try {
-      publicKey = createPublicKey({ key: Buffer.from(key, 'base64'), type: 'spki', format: 'der' });
-    } catch {
-      // Refused below.
-    }
+    const publicKey = parseKey(key);
     if (!publicKey || pinOf(publicKey) !== member.pin)
       throw new SaslError('that is not the key with which this host joined');
     const certificate = await memberCertificate(ca, member.names, publicKey, config.fleet.host_lifetime);

@@ -1,6 +1,7 @@
 import { X509Certificate } from 'node:crypto';
-import { type Member, nameOfHost, overlaps, withoutMembers } from '../../../accounts/fleet.js';
+import { type Member, overlaps, withoutMembers } from '../../../accounts/fleet.js';
 import { invitationHash } from '../../../accounts/issue.js';
+import { nameOfHost } from '../../../fleet/statement.js';
 import { memberCertificate } from '../../../pki/authority.js';
 import { pinOf } from '../../../pki/pin.js';
 import { BadCredentials, SaslError } from '../../../sasl/mechanism.js';

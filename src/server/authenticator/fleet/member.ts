@@ -1,14 +1,14 @@
 import { createPublicKey, type X509Certificate } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { nameOfHost, overlaps, type Place } from '../../../accounts/fleet.js';
+import { overlaps } from '../../../accounts/fleet.js';
 import type { Membership, MemberStore, StoredMembership } from '../../../accounts/member.js';
-import { FleetChannel } from '../../../fleet/channel.js';
-import { digestOfList, newNonce, openStatement } from '../../../fleet/statement.js';
-import type { Notice, Signed, Statement } from '../../../fleet/statement.js';
+import { FleetChannel, LONGEST_WAIT_MS } from '../../../fleet/channel.js';
+import { digestOfList, nameOfHost, newNonce, openStatement } from '../../../fleet/statement.js';
+import type { Notice, Place, Signed, Statement } from '../../../fleet/statement.js';
 import { shareLived } from '../../../pki/certificates.js';
 import { pinOf } from '../../../pki/pin.js';
 import { SaslError } from '../../../sasl/mechanism.js';
-import { provePossession } from '../../../sasl/possession.js';
+import { formatKey, provePossession } from '../../../sasl/possession.js';
 import { causeOf } from '../../../text/failure.js';
 import type { Fields } from '../../../text/fields.js';
 import { clip } from '../../../text/printable.js';
@@ -21,8 +21,6 @@ import { Confirmation } from './confirmation.js';
 
 const PATIENCE_MS = 10_000;
 const FIRST_RETRY_MS = 250;
-/** The authority holds a question back for no longer. */
-const LONGEST_WAIT_MS = 300_000;
 /** An answer without news is stored once the stored one has this share of `max_age` behind it. */
 const STORED_SHARE = 0.01;
 const STORED_MS = 2000;
@@ -187,8 +185,11 @@ export class Member {
         checkAddressed(signedBy(joined.ca, greeting.recover), nonce, key);
         await channel.ask('RECOVER', { list }, 6 * PATIENCE_MS);
       }
-      if (greeting.statement !== undefined) await this.take(greeting, { nonce, key, place }, joined);
-      for (let wait = 0, gone = greeting.statement !== undefined; !gone; wait = Math.min(refresh, LONGEST_WAIT_MS)) {
+      if (greeting.statement !== undefined) {
+        await this.take(greeting, { nonce, key, place }, joined);
+        return REMOVED;
+      }
+      for (let wait = 0; ; wait = Math.min(refresh, LONGEST_WAIT_MS)) {
         nonce = newNonce();
         const { hosts, number } = joined.file.current().statement;
         const have = hosts.length > 0 ? number : 0;
@@ -197,14 +198,13 @@ export class Member {
           { have, wait, nonce, renew: this.keyToRenew(joined) },
           wait + PATIENCE_MS,
         );
-        gone = (await this.take(answer, { nonce, key, place }, joined)).statement.hosts.length === 0;
-        if (gone) break;
+        const { statement } = await this.take(answer, { nonce, key, place }, joined);
+        if (statement.hosts.length === 0) return REMOVED;
         const isAstray = given === undefined && joined.file.current().stored.reached !== undefined;
         if (!isAstray) this.trouble = undefined;
         // Once in each refresh, the authority's new place gets another try.
         else if (wait > 0) return 'the authority has not answered under its new name yet';
       }
-      return REMOVED;
     } finally {
       channel.close();
     }
@@ -213,7 +213,7 @@ export class Member {
   /** After a third of its life, which leaves an authority that is down a long time to come back. */
   private keyToRenew({ certificate }: Joined): string | undefined {
     return shareLived(certificate, this.present().confirmation.fleetTime) > 1 / 3
-      ? certificate.publicKey.export({ type: 'spki', format: 'der' }).toString('base64')
+      ? formatKey(certificate.publicKey)
       : undefined;
   }
 

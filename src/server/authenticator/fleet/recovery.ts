@@ -1,9 +1,9 @@
 // An authority that was restored from a backup has lost what it did since. Its members still have that, over its own
 // signature, and bring it back.
 import { type FleetList, keyIdOf } from '../../../accounts/fleet-list.js';
-import { type Fleet, HOST_MEMORY_MS, nameOfHost, numberOf, overlaps } from '../../../accounts/fleet.js';
+import { type Fleet, HOST_MEMORY_MS, numberOf, overlaps } from '../../../accounts/fleet.js';
 import { revokeCertificates } from '../../../accounts/issue.js';
-import type { Statement } from '../../../fleet/statement.js';
+import { nameOfHost, type Statement } from '../../../fleet/statement.js';
 import type { LoginConfig } from '../login-config.js';
 import type { MonitorClient } from '../monitor-client.js';
 import { authorityFiles } from './editions.js';

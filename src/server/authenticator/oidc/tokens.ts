@@ -2,6 +2,7 @@ import * as jose from 'jose';
 import { fetchWith } from '../../../oidc/fetch.js';
 import type { Provider } from '../../../oidc/provider.js';
 import { BadCredentials, SaslError } from '../../../sasl/mechanism.js';
+import { discoveryUrl } from '../../../sasl/oauth-bearer.js';
 import { causeOf } from '../../../text/failure.js';
 import { parseFields } from '../../../text/fields.js';
 import { quoted } from '../../../text/printable.js';
@@ -57,7 +58,7 @@ function faultOf(error: unknown): string | undefined {
 
 async function keysOf({ issuer, ca }: Provider): Promise<jose.JWTVerifyGetKey> {
   const fetch = fetchWith(ca === undefined ? undefined : [ca]);
-  const answer = await fetch(`${issuer.replace(/\/$/, '')}/.well-known/openid-configuration`);
+  const answer = await fetch(discoveryUrl(issuer));
   const { issuer: own, jwks_uri: url } = parseFields(await answer.text()) ?? {};
   if (answer.status !== 200 || typeof url !== 'string')
     throw new Error(`it has no discovery document (HTTP ${answer.status})`);

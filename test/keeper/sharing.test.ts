@@ -12,6 +12,11 @@ import { failure, withoutLauncher } from '../support/processes.js';
 import { makeSite, serve, shellRule, startDaemon } from '../support/site.js';
 import { openTerminal } from '../support/terminal.js';
 
+/** Only kinit reads the password. Another tool may end before it is written, which fails the write. */
+function kerberosTools(env) {
+  return (name, ...args) => execFileSync(programPath(name), args, { env, input: name === 'kinit' ? 'secret\n' : '' });
+}
+
 const OTHER_PIN = `sha256/${Buffer.alloc(32).toString('base64')}`;
 const who = ({ stdout, stderr }) => stdout.split(' ')[0] + stderr;
 let daemon;
@@ -105,7 +110,7 @@ describe.each(['with the launcher', 'without it'])('%s', (way) => {
     const tickets = kdc.kinit('alice');
     const { arcx } = person(tickets);
     const twice = async () => [who(await arcx([own.host, 'whoami'])), who(await arcx([own.host, 'whoami']))];
-    const tool = (name, ...args) => execFileSync(programPath(name), args, { env: tickets, input: 'secret\n' });
+    const tool = kerberosTools(tickets);
     expect(await twice()).toEqual(['alice', 'alice']);
     tool('kinit', 'bob');
     expect(await twice()).toEqual(['bob', 'bob']);
@@ -127,7 +132,7 @@ describe.each(['with the launcher', 'without it'])('%s', (way) => {
     writeFileSync(kdc.path('own.conf'), `include ${kdc.env.KRB5_CONFIG}\nincludedir ${kdc.path('more')}\n`);
     const env = { KRB5CCNAME: `DIR:${kdc.path('caches')}`, KRB5_CONFIG: kdc.path('own.conf') };
     const { arcx, home } = person(env);
-    const tool = (name, ...args) => execFileSync(programPath(name), args, { env, input: 'secret\n' });
+    const tool = kerberosTools(env);
     const call = (...flags) => arcx([...flags, own.host, 'whoami']);
     const twice = async () => [who(await call()), who(await call()), own.audit('login').length];
     tool('kinit', 'bob');
